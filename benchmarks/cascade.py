@@ -23,7 +23,7 @@ import numpy as np
 
 import ksubjax as ks
 from benchmarks import networks, peers
-from ksubjax.devices import usable_cores
+from ksubjax.support.devices import usable_cores
 
 ROUNDS = 3
 PEER_ACTIONS = 8

@@ -18,7 +18,7 @@ import numpy as np
 
 import ksubjax as ks
 from benchmarks import networks, peers
-from ksubjax.evaluation import estimate
+from ksubjax.offline.evaluation import estimate
 
 SPREAD = "{:,.1f} ± {:.1f}"
 

@@ -9,10 +9,10 @@ from importlib import metadata
 from ksubjax import algos, checks, constraints, envs, policies
 from ksubjax.config.policies import read_policies
 from ksubjax.config.problems import read_problem
-from ksubjax.exhaustive import optimum
 from ksubjax.graph import Graph
 from ksubjax.live.learner import Learner, Suggestion
-from ksubjax.offline import maximize
+from ksubjax.offline.maximize import maximize
+from ksubjax.offline.optimum import optimum
 from ksubjax.problem import Problem
 from ksubjax.readers import read_graph, read_groups, read_positions, read_readings, read_weights
 from ksubjax.results.horizons import Sweep

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ksubjax import validation
+from ksubjax.support import validation
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

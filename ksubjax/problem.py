@@ -3,10 +3,10 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from ksubjax import validation
 from ksubjax.constraints import Constraint
 from ksubjax.envs import Environment
 from ksubjax.space import Space
+from ksubjax.support import validation
 
 
 class Problem:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ksubjax import text
 from ksubjax.problem import Problem
+from ksubjax.support import text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +58,10 @@ class Solution:
             that a graph is laid out by springs.
           ax: Matplotlib axes to draw on; by default a new figure is made.
         """
-        from ksubjax.plots.assignments import plot_solution
+        from ksubjax.plots.assignments import plot_assignment
 
-        return plot_solution(self, self.problem.positions if positions is None else positions, ax)
+        positions = self.problem.positions if positions is None else positions
+        return plot_assignment(self.problem, self.labels, self.value, positions, ax)
 
     def _caption(self) -> str:
         error = f" (standard error {self.standard_error:.2g})" if self.standard_error else ""

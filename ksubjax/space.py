@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax import randomness, validation
 from ksubjax.constraints import Constraint
+from ksubjax.support import randomness, validation
 
 
 @jax.tree_util.register_static

@@ -4,13 +4,13 @@ from ksubjax.algos.base import Algorithm, Guarantee
 from ksubjax.algos.greedy import Greedy
 from ksubjax.algos.knapsack import KnapsackGreedy
 from ksubjax.algos.lazy import LazyGreedy, ThresholdGreedy
+from ksubjax.algos.queries import Queries
 from ksubjax.algos.stochastic import StochasticGreedy
 from ksubjax.algos.unconstrained import (
     RandomizedMonotone,
     RandomizedNonMonotone,
     UnconstrainedGreedy,
 )
-from ksubjax.queries import Queries
 
 __all__ = [
     "Algorithm",

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax.pytree import Pytree, static
-from ksubjax.queries import Queries
+from ksubjax.algos.queries import Queries
 from ksubjax.space import Space
+from ksubjax.support.pytree import Pytree, static
 
 
 class Guarantee(NamedTuple):

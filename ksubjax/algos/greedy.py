@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from ksubjax.algos.base import Algorithm, Guarantee
-from ksubjax.arrays import assign_best
+from ksubjax.algos.queries import Queries
 from ksubjax.constraints import IndividualSize, TotalSize, Unconstrained
 from ksubjax.constraints.matroid import ItemMatroid
-from ksubjax.pytree import Pytree, static
-from ksubjax.queries import Queries
 from ksubjax.space import Space
+from ksubjax.support.arrays import assign_best
+from ksubjax.support.pytree import Pytree, static
 
 
 class GreedyState(Pytree):

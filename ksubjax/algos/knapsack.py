@@ -7,11 +7,11 @@ from jax import Array
 
 from ksubjax.algos.base import Algorithm, Partial, nothing_assigned, require
 from ksubjax.algos.greedy import Greedy
-from ksubjax.arrays import argmax, assign_best
+from ksubjax.algos.queries import Queries
 from ksubjax.constraints import Knapsack
-from ksubjax.pytree import select
-from ksubjax.queries import Queries
 from ksubjax.space import Space
+from ksubjax.support.arrays import argmax, assign_best
+from ksubjax.support.pytree import select
 
 
 class KnapsackState(Partial):

@@ -6,15 +6,15 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax import validation
 from ksubjax.algos.base import Algorithm, Partial, nothing_assigned, require
 from ksubjax.algos.greedy import Greedy
-from ksubjax.arrays import argmax, assign_best, indices
+from ksubjax.algos.queries import Queries
 from ksubjax.constraints import IndividualSize
 from ksubjax.constraints.matroid import ItemMatroid
-from ksubjax.pytree import select, when
-from ksubjax.queries import Queries
 from ksubjax.space import Space
+from ksubjax.support import validation
+from ksubjax.support.arrays import argmax, assign_best, indices
+from ksubjax.support.pytree import select, when
 
 
 class LazyState(Partial):

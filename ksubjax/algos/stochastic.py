@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax import randomness, validation
 from ksubjax.algos.base import Algorithm, require
 from ksubjax.algos.greedy import Greedy, GreedyState
-from ksubjax.arrays import argmax, assign_best, one_hot, tally
+from ksubjax.algos.queries import Queries
 from ksubjax.constraints import IndividualSize, TotalSize
-from ksubjax.pytree import select, when
-from ksubjax.queries import Queries
 from ksubjax.space import Space
+from ksubjax.support import randomness, validation
+from ksubjax.support.arrays import argmax, assign_best, one_hot, tally
+from ksubjax.support.pytree import select, when
 
 
 class StochasticState(GreedyState):

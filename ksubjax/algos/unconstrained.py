@@ -6,13 +6,13 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax import randomness
 from ksubjax.algos.base import Algorithm, Guarantee, Partial, nothing_assigned, require
-from ksubjax.arrays import argmax, indices, tally
+from ksubjax.algos.queries import Queries
 from ksubjax.constraints import Unconstrained
-from ksubjax.pytree import select
-from ksubjax.queries import Queries
 from ksubjax.space import Space
+from ksubjax.support import randomness
+from ksubjax.support.arrays import argmax, indices, tally
+from ksubjax.support.pytree import select
 
 
 class OnePassState(Partial):

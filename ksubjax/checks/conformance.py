@@ -13,13 +13,13 @@ import numpy as np
 from jax import Array
 
 from ksubjax.algos import Algorithm
-from ksubjax.arrays import indices
 from ksubjax.constraints import Unconstrained
 from ksubjax.envs import Environment
-from ksubjax.evaluation import has_value
+from ksubjax.offline.evaluation import has_value
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.space import Space
+from ksubjax.support.arrays import indices
 
 _MOST_ROUNDS = 10_000
 

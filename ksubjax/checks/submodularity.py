@@ -11,9 +11,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from ksubjax import validation
 from ksubjax.envs import Environment
-from ksubjax.evaluation import exact_values, has_value
+from ksubjax.offline.evaluation import exact_values, has_value
+from ksubjax.support import validation
 
 _MOST_EXHAUSTIVE = 4096
 _SUSPECTS, _RETRIAL, _STANDARD_ERRORS = 8, 16, 5

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ksubjax import constraints, validation
+from ksubjax import constraints
 from ksubjax.cli.report import say
 from ksubjax.config import environments
 from ksubjax.config.policies import POLICIES, read_policies
@@ -16,6 +16,7 @@ from ksubjax.config.problems import read_problem
 from ksubjax.config.sections import by_kind, split_kind
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
+from ksubjax.support import validation
 
 Directed = Annotated[
     bool | None,

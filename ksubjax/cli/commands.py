@@ -8,17 +8,17 @@ import jax
 import numpy as np
 import typer
 
-from ksubjax import text
 from ksubjax.cli import arguments as a
 from ksubjax.cli.report import report
 from ksubjax.config.policies import ALGORITHMS
 from ksubjax.config.sections import split_kind
-from ksubjax.files import write_atomically
-from ksubjax.offline import maximize
+from ksubjax.offline.maximize import maximize
 from ksubjax.readers import inspect_graph
 from ksubjax.results.loading import load_results
 from ksubjax.simulation.simulate import simulate
 from ksubjax.simulation.sweep import sweep
+from ksubjax.support import text
+from ksubjax.support.files import write_atomically
 
 
 def solve(

@@ -7,10 +7,11 @@ from typing import Annotated
 
 import typer
 
-from ksubjax import constraints, text
+from ksubjax import constraints
 from ksubjax.cli import arguments
 from ksubjax.live.learner import Learner
 from ksubjax.readers import read_text
+from ksubjax.support import text
 
 app = typer.Typer(no_args_is_help=True, help="Run a bandit on a real system, a play at a time.")
 

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from ksubjax import text
-from ksubjax.files import write_atomically
 from ksubjax.results.horizons import Sweep
 from ksubjax.results.results import Results
+from ksubjax.support import text
+from ksubjax.support.files import write_atomically
 
 _KINDS: tuple[Literal["reward", "regret"], ...] = ("reward", "regret")
 

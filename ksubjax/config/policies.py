@@ -13,7 +13,7 @@ import pydantic
 
 from ksubjax import algos, policies
 from ksubjax.config.sections import Section, blaming, read_toml, split_kind
-from ksubjax.policies.batch import Driver
+from ksubjax.policies.explore_then_commit import ExploreThenCommit
 
 POLICIES: dict[str, type] = {
     "adaptive": policies.Adaptive,
@@ -77,7 +77,7 @@ def read_policies(path: str | os.PathLike[str]) -> dict[str, policies.Policy]:
         variants = _variants(file.policy, POLICIES)
     if file.algorithm is not None:
         with blaming(f"{path}, [algorithm]"):
-            if not isinstance(variants[0][1], Driver):
+            if not isinstance(variants[0][1], ExploreThenCommit):
                 raise ValueError("only cetc and racing run an offline algorithm.")
             offline = _variants(file.algorithm, ALGORITHMS)
         variants = [

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import pydantic
 
-from ksubjax import validation
 from ksubjax.readers import read_text
+from ksubjax.support import validation
 
 _MOST_BYTES = 2**24
 _DATA = "$KSUBJAX_DATA"

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ksubjax import randomness
-from ksubjax.arrays import assign_best, indices
+from ksubjax.support import randomness
+from ksubjax.support.arrays import assign_best, indices
 
 
 class Constraint(abc.ABC):

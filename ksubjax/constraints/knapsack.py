@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ksubjax import randomness, validation
-from ksubjax.arrays import indices
 from ksubjax.constraints.base import Constraint
+from ksubjax.support import randomness, validation
+from ksubjax.support.arrays import indices
 
 _MOST_UNITS = 2**30
 

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ksubjax.arrays import argmax, indices
 from ksubjax.constraints.base import Constraint
-from ksubjax.user_function import UserFunction
+from ksubjax.support.arrays import argmax, indices
+from ksubjax.support.user_function import UserFunction
 
 
 class ItemMatroid(Constraint):

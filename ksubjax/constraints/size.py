@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ksubjax import randomness, validation
-from ksubjax.arrays import argmax, indices, one_hot, running_sum, tally
 from ksubjax.constraints.base import Constraint
 from ksubjax.constraints.matroid import ItemMatroid
+from ksubjax.support import randomness, validation
+from ksubjax.support.arrays import argmax, indices, one_hot, running_sum, tally
 
 
 class _Quotas(ItemMatroid):

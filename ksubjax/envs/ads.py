@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ksubjax import randomness, validation
-from ksubjax.arrays import indices
 from ksubjax.envs.base import Environment, Recipe, checked_actions
-from ksubjax.pytree import static
+from ksubjax.support import randomness, validation
+from ksubjax.support.arrays import indices
+from ksubjax.support.pytree import static
 
 
 class AdAllocation(Environment):

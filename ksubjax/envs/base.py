@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ksubjax.pytree import Pytree, host, static
+from ksubjax.support.pytree import Pytree, host, static
 
 
 class Recipe(NamedTuple):

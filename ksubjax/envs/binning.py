@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ksubjax import validation
+from ksubjax.support import validation
 
 # For each usual measurement: the width of a bin, and the values that a working sensor can give.
 _USUAL = {

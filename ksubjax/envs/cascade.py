@@ -1,7 +1,7 @@
 """The k-topic independent cascade, and what it shares with other diffusions."""
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -9,18 +9,17 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ksubjax import validation
 from ksubjax.envs.base import Environment, Recipe, checked_actions
-from ksubjax.envs.kernels.network import Network, reachable_network
-from ksubjax.envs.kernels.selection import choose_kernel
-from ksubjax.envs.kernels.sweep import Sweep
 from ksubjax.graph import Graph
-from ksubjax.pytree import host, static
-from ksubjax.queries import Queries
+from ksubjax.kernels.network import Network, reachable_network
+from ksubjax.kernels.selection import choose_kernel
+from ksubjax.kernels.sweep import Sweep
+from ksubjax.support import validation
+from ksubjax.support.pytree import host, static
 
 if TYPE_CHECKING:
-    from ksubjax.envs.kernels.frontier import Frontier
-    from ksubjax.envs.kernels.simd import Simd
+    from ksubjax.kernels.cpu.frontier import Frontier
+    from ksubjax.kernels.cpu.simd import Simd
 
 _FEW_CANDIDATES = 100
 
@@ -47,14 +46,14 @@ class Diffusion(Environment):
             return jnp.zeros(0, dtype=jnp.float32)
         return _play(self.compiled, self.sweep, key, actions)
 
-    def estimator(self, key: Array) -> Callable[[Queries], np.ndarray] | None:
+    def estimator(self, key: Array) -> Callable[[Any], np.ndarray] | None:
         """Answers offline queries from one shared sample of reverse-reachable sets.
 
         None if the candidates are so few that it is cheap to play each query.
         """
         if self.network is None or self.num_items < _FEW_CANDIDATES:
             return None
-        from ksubjax.envs.kernels.reverse import ReverseSets
+        from ksubjax.kernels.cpu.reverse import ReverseSets
 
         return ReverseSets.sample(self.network, key).values
 
@@ -145,11 +144,11 @@ def diffusion(
 def _compiled_tables(kernel: str, network: Network) -> "Frontier | Simd | None":
     """Importing a compiled kernel loads its machine code, so only the chosen one is imported."""
     if kernel == "frontier":
-        from ksubjax.envs.kernels.frontier import Frontier
+        from ksubjax.kernels.cpu.frontier import Frontier
 
         return Frontier.build(network)
     if kernel == "simd":
-        from ksubjax.envs.kernels.simd import Simd
+        from ksubjax.kernels.cpu.simd import Simd
 
         return Simd.build(network)
     return None

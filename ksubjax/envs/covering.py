@@ -5,10 +5,10 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ksubjax import validation
-from ksubjax.arrays import indices
 from ksubjax.envs.base import Recipe, checked_actions
 from ksubjax.envs.noise import NoisyValue, noisy_fields
+from ksubjax.support import validation
+from ksubjax.support.arrays import indices
 
 
 class Coverage(NoisyValue):

@@ -5,10 +5,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ksubjax import validation
 from ksubjax.envs.base import Recipe, checked_actions
 from ksubjax.envs.noise import NoisyValue, noisy_fields
 from ksubjax.graph import Graph
+from ksubjax.support import validation
 
 
 class Cut(NoisyValue):

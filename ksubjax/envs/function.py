@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ksubjax import validation
 from ksubjax.envs.base import checked_actions
 from ksubjax.envs.noise import NoisyValue
-from ksubjax.pytree import static
-from ksubjax.user_function import UserFunction
+from ksubjax.support import validation
+from ksubjax.support.pytree import static
+from ksubjax.support.user_function import UserFunction
 
 
 class FunctionEnvironment(NoisyValue):

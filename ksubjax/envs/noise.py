@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from ksubjax import randomness, validation
 from ksubjax.envs.base import Environment
+from ksubjax.support import randomness, validation
 
 
 class NoisyValue(Environment):

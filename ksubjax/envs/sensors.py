@@ -16,11 +16,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ksubjax import randomness, validation
-from ksubjax.arrays import argmax, indices, tally
 from ksubjax.envs import binning
 from ksubjax.envs.base import Environment, Recipe, checked_actions
-from ksubjax.pytree import static
+from ksubjax.support import randomness, validation
+from ksubjax.support.arrays import argmax, indices, tally
+from ksubjax.support.pytree import static
 
 _MOST_BYTES = 2**30
 _MOST_WINDOWS_TO_AVERAGE = 1024

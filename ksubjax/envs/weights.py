@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ksubjax import validation
 from ksubjax.graph import Graph
+from ksubjax.support import validation
 
 
 def arc_probabilities(graph: Graph, schemes: Sequence[str], *, seed: int = 0) -> np.ndarray:

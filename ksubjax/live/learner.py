@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ksubjax import validation
 from ksubjax.constraints import Constraint
-from ksubjax.files import locked, write_atomically
 from ksubjax.live import snapshot as snapshots
 from ksubjax.live.snapshot import Snapshot
 from ksubjax.live.stepping import Stepper
 from ksubjax.policies import Adaptive, Policy
-from ksubjax.serialization import describe, has_own_code, plain_labels, rebuild
-from ksubjax.simulation.simulate import MOST_SEED, MOST_STEPS
+from ksubjax.policies.base import MOST_STEPS
 from ksubjax.solution import labelled
 from ksubjax.space import Space
+from ksubjax.storage.descriptions import describe, has_own_code, plain_labels, rebuild
+from ksubjax.support import validation
+from ksubjax.support.files import locked, write_atomically
+from ksubjax.support.randomness import MOST_SEED
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,8 +11,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from ksubjax.arrays import is_key
-from ksubjax.files import check_version
+from ksubjax.support.arrays import is_key
+from ksubjax.support.files import check_version
 
 FORMAT_VERSION = 1
 _STATE = "state"

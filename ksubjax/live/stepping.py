@@ -9,8 +9,8 @@ import numpy as np
 
 from ksubjax.live.snapshot import Snapshot, flattened, unflattened
 from ksubjax.policies import Policy
-from ksubjax.simulation.loop import seed_keys
 from ksubjax.space import Space
+from ksubjax.support.randomness import seed_keys
 
 
 @dataclasses.dataclass(frozen=True)

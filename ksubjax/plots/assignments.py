@@ -10,23 +10,28 @@ from matplotlib.figure import Figure
 
 from ksubjax.graph import Graph
 from ksubjax.plots import style
-from ksubjax.solution import Solution
-from ksubjax.text import for_plot, number
+from ksubjax.problem import Problem
+from ksubjax.support.text import for_plot, number
 
 # A larger graph is cut down to the assigned nodes and those nearest them.
 _MOST_NODES = 450
 _MOST_LABELS = 40
 
 
-def plot_solution(solution: Solution, positions: Mapping[Any, Any] | None, ax: Any) -> Figure:
-    problem, assigned = solution.problem, solution.labels
+def plot_assignment(
+    problem: Problem,
+    assigned: Mapping[Hashable, Hashable],
+    value: float,
+    positions: Mapping[Any, Any] | None,
+    ax: Any,
+) -> Figure:
     recipe = getattr(problem.env, "recipe", None)
     graph = recipe.arguments.get("graph") if recipe else None
     if graph is None and positions is None:
         raise ValueError("This problem has no graph. Pass positions=, an (x, y) for each item.")
 
     figure, (panel,) = style.panels(ax, 1, (7, 6))
-    title = f"{number(solution.value)} {problem.unit}"
+    title = f"{number(value)} {problem.unit}"
     # A problem may rename the items, and the graph still knows them by the environment's labels.
     nodes = dict(zip(problem.item_labels, problem.item_labels, strict=True))
     if graph is None:

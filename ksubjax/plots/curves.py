@@ -10,8 +10,8 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from ksubjax.plots import style
-from ksubjax.results.statistics import window_rewards
-from ksubjax.text import for_plot
+from ksubjax.support.statistics import window_rewards
+from ksubjax.support.text import for_plot
 
 _KINDS = {"both": ["reward", "regret"], "reward": ["reward"], "regret": ["regret"]}
 

@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from ksubjax.files import write_atomically
-from ksubjax.text import for_plot
+from ksubjax.support.files import write_atomically
+from ksubjax.support.text import for_plot
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

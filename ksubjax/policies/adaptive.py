@@ -6,15 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ksubjax import randomness
-from ksubjax.arrays import argmax, indices, one_hot, repeats, running_sum
 from ksubjax.constraints.matroid import ItemMatroid
-from ksubjax.enumeration import expand
-from ksubjax.policies.belief import Belief, misfit_variance
-from ksubjax.policies.history import action_hashes
-from ksubjax.policies.modelled import Modelled, ModelledState, num_draws
+from ksubjax.offline.enumeration import expand
+from ksubjax.policies.model.base import ModelBased, ModelBasedState, num_draws
+from ksubjax.policies.model.belief import Belief, misfit_variance
+from ksubjax.policies.model.history import action_hashes
 from ksubjax.policies.rounds import Round
 from ksubjax.space import Space
+from ksubjax.support import randomness
+from ksubjax.support.arrays import argmax, indices, one_hot, repeats, running_sum
 
 _ELITES = 16  # played actions that stay in the running
 _BOLDNESS = 0.85  # the share of the posterior's spread that a draw uses
@@ -23,7 +23,7 @@ _HELD = 1e3  # a weight that outweighs any other
 
 
 @dataclasses.dataclass(frozen=True)
-class Adaptive(Modelled):
+class Adaptive(ModelBased):
     """Learns which pairs are good from full-budget plays, with nothing to tune.
 
     It fits an additive model around the best action so far, and measures how much that misses.
@@ -35,7 +35,7 @@ class Adaptive(Modelled):
     def _pool_size(self, space: Space) -> int:
         return 1 + _ELITES + 2 * num_draws(space)
 
-    def _plan(self, key: Array, state: ModelledState, length: Array) -> ModelledState:
+    def _plan(self, key: Array, state: ModelBasedState, length: Array) -> ModelBasedState:
         space, history, draws = state.space, state.history, num_draws(state.space)
         belief = Belief.of(state)
         model = belief.model

@@ -6,12 +6,13 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax.arrays import indices
-from ksubjax.pytree import Pytree
 from ksubjax.space import Space
+from ksubjax.support.arrays import indices
+from ksubjax.support.pytree import Pytree
 
 # Plays in a block that needs no feedback: enough to fill a kernel, few enough to waste little.
 BLOCK = 256
+MOST_STEPS = 2 * 10**9  # The longest horizon whose steps count in int32.
 
 
 class Plays(Pytree):

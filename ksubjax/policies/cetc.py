@@ -9,14 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax import validation
 from ksubjax.algos import Guarantee
 from ksubjax.algos.defaults import table_algorithm
-from ksubjax.arrays import indices, tally
 from ksubjax.policies.base import BLOCK, Plays
-from ksubjax.policies.batch import Batch, Driver
-from ksubjax.pytree import Pytree, when
+from ksubjax.policies.explore_then_commit import ExploreThenCommit, OpenQueries
 from ksubjax.space import Space
+from ksubjax.support import validation
+from ksubjax.support.arrays import indices, tally
+from ksubjax.support.pytree import Pytree, when
 
 
 def plays_per_query(guarantee: Guarantee, horizon: int) -> int:
@@ -32,7 +32,7 @@ class CETCState(Pytree):
     sum, this stays precise for large m, and exact when rewards are constant.
     """
 
-    batch: Batch
+    batch: OpenQueries
     repeats: Array  # int32, the plays that each query gets
     query: Array  # int32, how many of the batch's queries are finished
     played: Array  # int32, the plays so far of the next one
@@ -41,7 +41,7 @@ class CETCState(Pytree):
 
 
 @dataclasses.dataclass(frozen=True)
-class CETC(Driver):
+class CETC(ExploreThenCommit):
     """Answers each query of an offline algorithm with the mean of m plays, then commits.
 
     Args:
@@ -89,7 +89,7 @@ class CETC(Driver):
 
     def _begin(self, machine: Any, m: Array) -> CETCState:
         repeats = -(-m // self.agents) * self.agents
-        batch = Batch.first(self._offline, machine)
+        batch = OpenQueries.first(self._offline, machine)
         zero, zeros = jnp.int32(0), jnp.zeros(batch.slots.size, jnp.float32)
         return CETCState(
             batch=batch, repeats=repeats, query=zero, played=zero, firsts=zeros, deviations=zeros

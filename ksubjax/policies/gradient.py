@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ksubjax import randomness, validation
-from ksubjax.arrays import assign_best, indices, one_hot, running_sum, tally
 from ksubjax.policies.base import Plays, Policy
-from ksubjax.pytree import Pytree, static
 from ksubjax.space import Space
+from ksubjax.support import randomness, validation
+from ksubjax.support.arrays import assign_best, indices, one_hot, running_sum, tally
+from ksubjax.support.pytree import Pytree, static
 
 # Keeps every sum of exponentials, and its square in a gradient, within float32.
 _LARGEST_LOGIT = 15.0

@@ -7,24 +7,24 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax import validation
 from ksubjax.algos import Algorithm, UnconstrainedGreedy
 from ksubjax.algos.defaults import greedy_algorithm
-from ksubjax.arrays import tally
 from ksubjax.constraints import Unconstrained
 from ksubjax.policies.base import BLOCK, Plays
-from ksubjax.policies.batch import Batch, Driver
 from ksubjax.policies.cetc import plays_per_query
+from ksubjax.policies.explore_then_commit import ExploreThenCommit, OpenQueries
 from ksubjax.policies.rounds import Moments, Round
-from ksubjax.pytree import Pytree, when
 from ksubjax.space import Space
+from ksubjax.support import validation
+from ksubjax.support.arrays import tally
+from ksubjax.support.pytree import Pytree, when
 
 # A query's own variance is mixed with the batch's, which counts for this many plays.
 _POOLED_PLAYS = 4
 
 
 class RacingState(Pytree):
-    batch: Batch
+    batch: OpenQueries
     most: Array  # int32, m
     alive: Array  # bool[Q], the queries still in the race
     moments: Moments  # their rewards in the laps so far
@@ -32,7 +32,7 @@ class RacingState(Pytree):
 
 
 @dataclasses.dataclass(frozen=True)
-class Racing(Driver):
+class Racing(ExploreThenCommit):
     """Plays a batch of queries in laps, and drops those that confidence bounds rule out.
 
     A batch ends when one query is left, or when the survivors have had m plays. The bounds are
@@ -67,7 +67,7 @@ class Racing(Driver):
         return dataclasses.replace(self, algorithm=algorithm, m=m)
 
     def _begin(self, machine: Any, m: Array) -> RacingState:
-        batch = Batch.first(self._offline, machine)
+        batch = OpenQueries.first(self._offline, machine)
         alive = batch.queries.mask
         lap = Round.allot(alive * jnp.minimum(m, 2))
         return RacingState(batch=batch, most=m, alive=alive, moments=lap.moments, lap=lap)

@@ -5,11 +5,11 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax import randomness
-from ksubjax.arrays import argmax
 from ksubjax.policies.base import BLOCK, Plays, Policy
-from ksubjax.pytree import Pytree, select, static
 from ksubjax.space import Space
+from ksubjax.support import randomness
+from ksubjax.support.arrays import argmax
+from ksubjax.support.pytree import Pytree, select, static
 
 
 class Luckiest(Pytree):

@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax.arrays import indices, running_sum
 from ksubjax.policies.base import Plays
-from ksubjax.pytree import Pytree
+from ksubjax.support.arrays import indices, running_sum
+from ksubjax.support.pytree import Pytree
 
 
 class Moments(Pytree):

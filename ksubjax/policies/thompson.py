@@ -5,15 +5,21 @@ import dataclasses
 import jax
 from jax import Array
 
-from ksubjax import randomness
-from ksubjax.arrays import indices
-from ksubjax.policies import surrogate
-from ksubjax.policies.modelled import Evidence, Modelled, ModelledState, allot_once_each, num_draws
+from ksubjax.policies.model import surrogate
+from ksubjax.policies.model.base import (
+    Evidence,
+    ModelBased,
+    ModelBasedState,
+    allot_once_each,
+    num_draws,
+)
 from ksubjax.space import Space
+from ksubjax.support import randomness
+from ksubjax.support.arrays import indices
 
 
 @dataclasses.dataclass(frozen=True)
-class Thompson(Modelled):
+class Thompson(ModelBased):
     """Draws a weight for each (item, type) pair, and plays the heaviest full-budget action.
 
     The weights come from a Bayesian linear regression of the rewards. It is wrong where items
@@ -23,7 +29,7 @@ class Thompson(Modelled):
     def _pool_size(self, space: Space) -> int:
         return num_draws(space)
 
-    def _plan(self, key: Array, state: ModelledState, length: Array) -> ModelledState:
+    def _plan(self, key: Array, state: ModelBasedState, length: Array) -> ModelBasedState:
         space, evidence, draws = state.space, Evidence.of(state.history), len(state.pool)
         centre = surrogate.indicator(space, state.leader)
         precisions = 1 / (evidence.errors + 1e-4)

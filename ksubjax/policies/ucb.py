@@ -6,13 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ksubjax import randomness
-from ksubjax.arrays import argmax, hashes, indices, repeats, set_slots, tally
-from ksubjax.enumeration import enumerate_actions, expand, fewest
+from ksubjax.offline.enumeration import enumerate_actions, expand, fewest
 from ksubjax.policies.base import BLOCK, Plays, Policy
 from ksubjax.policies.random import Luckiest
-from ksubjax.pytree import Pytree, static
 from ksubjax.space import Space
+from ksubjax.support import randomness
+from ksubjax.support.arrays import argmax, hashes, indices, repeats, set_slots, tally
+from ksubjax.support.pytree import Pytree, static
 
 MOST_ARMS = 2**22
 _MOST_MARKS = 2**30

@@ -1,11 +1,11 @@
 """Readers of users' files: graphs, sensor readings, ad weights, positions and groups."""
 
-from ksubjax.readers.arcs import GraphReport
-from ksubjax.readers.graphs import inspect_graph, read_graph
-from ksubjax.readers.lookups import read_groups, read_positions
-from ksubjax.readers.readings import Readings, read_readings
-from ksubjax.readers.text import read_text
-from ksubjax.readers.weights import Weights, read_weights
+from ksubjax.readers.graphs.arcs import GraphReport
+from ksubjax.readers.graphs.reading import inspect_graph, read_graph
+from ksubjax.readers.tables.lookups import read_groups, read_positions
+from ksubjax.readers.tables.readings import Readings, read_readings
+from ksubjax.readers.tables.weights import Weights, read_weights
+from ksubjax.readers.text.document import read_text
 
 __all__ = [
     "GraphReport",

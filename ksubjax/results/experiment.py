@@ -13,8 +13,8 @@ import numpy as np
 
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
-from ksubjax.results import fingerprints
-from ksubjax.serialization import describe, has_own_code, plain_labels, rebuild
+from ksubjax.storage import fingerprints
+from ksubjax.storage.descriptions import describe, has_own_code, plain_labels, rebuild
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ksubjax.files import UNFINISHED, check_version, locked, write_atomically
 from ksubjax.results import netcdf
 from ksubjax.results.dataset import Outcomes, Reference, build_dataset
 from ksubjax.results.experiment import Experiment
+from ksubjax.support.files import UNFINISHED, check_version, locked, write_atomically
 
 _ADVICE = "It was left as it was. Choose another folder, or delete this one to start afresh."
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ksubjax.results.results import Results, Tabulated, regret_caption
-from ksubjax.results.statistics import log_log_slope
+from ksubjax.support.statistics import log_log_slope
 
 if TYPE_CHECKING:
     import pandas as pd

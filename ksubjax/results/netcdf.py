@@ -6,8 +6,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ksubjax.files import check_version
 from ksubjax.results.experiment import Experiment
+from ksubjax.support.files import check_version
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ksubjax import text, validation
-from ksubjax.files import write_atomically
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.results import netcdf
 from ksubjax.results.experiment import Experiment
-from ksubjax.results.statistics import mean_interval, window_rewards
+from ksubjax.support import text, validation
+from ksubjax.support.files import write_atomically
+from ksubjax.support.statistics import mean_interval, window_rewards
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ksubjax import devices
-from ksubjax.evaluation import estimate
+from ksubjax.offline.evaluation import estimate
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.results.dataset import Outcomes
 from ksubjax.simulation import loop, sizing
 from ksubjax.simulation.reference import fresh_key
+from ksubjax.support import devices
 
 # The host looks in this often, to show progress and to notice Ctrl-C. No result depends on it.
 _FIRST_STRIDE, _SECONDS_PER_STRIDE = 2048, 0.5
@@ -87,9 +87,9 @@ def _run_wave(
     )
 
     low, high = job.problem.space.reward_range
-    for stray in runs.stray[runs.stray != np.float32(low)]:
+    for reward in runs.out_of_range[runs.out_of_range != np.float32(low)]:
         raise ValueError(
-            f"The environment gave the reward {stray:g}, outside its reward_range "
+            f"The environment gave the reward {reward:g}, outside its reward_range "
             f"({low:g}, {high:g}). Widen the range, or mend the objective."
         )
 

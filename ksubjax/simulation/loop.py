@@ -10,12 +10,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from ksubjax import randomness
-from ksubjax.arrays import argmax, running_sum, tally
 from ksubjax.envs import Environment
 from ksubjax.policies import Policy
-from ksubjax.pytree import Pytree
 from ksubjax.space import Space
+from ksubjax.support import randomness
+from ksubjax.support.arrays import argmax, running_sum, tally
+from ksubjax.support.pytree import Pytree
 
 NEVER = -1
 # XLA's older CPU emitters compile the loop's many small operations faster. Later versions of JAX
@@ -48,7 +48,7 @@ class Run(Pytree):
         The second half is room for the last block to write past the end.
       commit_step: int32, the clock when the policy committed, or NEVER.
       solution: int32[n], the policy's solution when the run ended.
-      stray: float32, a reward that lay outside the reward range, or else its low end.
+      out_of_range: float32, a reward that lay outside the reward range, or else its low end.
     """
 
     state: Any
@@ -58,19 +58,12 @@ class Run(Pytree):
     records: Array
     commit_step: Array
     solution: Array
-    stray: Array
-
-
-def seed_keys(seed: Array) -> tuple[Array, Array]:
-    """The policy's key and the environment's, for a uint32 seed."""
-    key = randomness.fold_in(jax.random.key(0, impl="threefry2x32"), seed)
-    policy_key, env_key = randomness.split(key)
-    return policy_key, env_key
+    out_of_range: Array
 
 
 def first_run(policy: Policy, space: Space, horizon: int, num_records: int, seed: Array) -> Run:
     """A run that has played nothing."""
-    policy_key, env_key = seed_keys(seed)
+    policy_key, env_key = randomness.seed_keys(seed)
     state = policy.init(policy_key, space, horizon)
     committed = policy.committed(state)
     return Run(
@@ -81,7 +74,7 @@ def first_run(policy: Policy, space: Space, horizon: int, num_records: int, seed
         records=jnp.zeros((2 * num_records, 3), jnp.float32),
         commit_step=jnp.where(committed, jnp.int32(0), NEVER),
         solution=jnp.where(committed, policy.solution(state), 0).astype(jnp.int32),
-        stray=jnp.float32(space.reward_range[0]),
+        out_of_range=jnp.float32(space.reward_range[0]),
     )
 
 
@@ -107,13 +100,13 @@ def _play_block(policy: Policy, env: Environment, schedule: Schedule, run: Run) 
 
     low, high = env.reward_range
     rounding = 1e-5 * max(abs(low), abs(high))
-    strays = plays.mask & ~((drawn >= low - rounding) & (drawn <= high + rounding))
+    outside = plays.mask & ~((drawn >= low - rounding) & (drawn <= high + rounding))
     commits = running & (run.commit_step == NEVER) & policy.committed(state)
     return _record(schedule, run, rewards, agents, max(abs(low), abs(high))).replace(
         state=state,
         clock=run.clock + steps,
         commit_step=jnp.where(commits, run.clock + steps, run.commit_step),
-        stray=jnp.where(strays.any(), drawn[argmax(strays)], run.stray),
+        out_of_range=jnp.where(outside.any(), drawn[argmax(outside)], run.out_of_range),
     )
 
 

@@ -6,16 +6,16 @@ import weakref
 import jax
 from jax import Array
 
-from ksubjax import validation
 from ksubjax.algos.defaults import table_algorithm
 from ksubjax.constraints import Matroid
-from ksubjax.enumeration import enumerate_actions
-from ksubjax.evaluation import estimate, has_value, host_objective
-from ksubjax.exhaustive import optimum as exact_optimum
-from ksubjax.offline import maximize
+from ksubjax.offline.enumeration import enumerate_actions
+from ksubjax.offline.evaluation import estimate, has_value, host_objective
+from ksubjax.offline.maximize import maximize
+from ksubjax.offline.optimum import optimum as exact_optimum
 from ksubjax.problem import Problem
 from ksubjax.results.dataset import GIVEN, GREEDY, Reference
 from ksubjax.solution import Solution
+from ksubjax.support import validation
 
 # OPT is found unasked when that takes no more evaluations than this.
 _QUICK_ENUMERATION = 20_000

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ksubjax import devices, validation
 from ksubjax.policies import Policy
+from ksubjax.policies.base import MOST_STEPS
 from ksubjax.problem import Problem, check_problem
 from ksubjax.results.dataset import Outcomes, build_dataset
 from ksubjax.results.experiment import Experiment
@@ -21,9 +21,8 @@ from ksubjax.simulation import sizing, workers
 from ksubjax.simulation.chunks import Job
 from ksubjax.simulation.reference import checked, find_reference
 from ksubjax.solution import Solution
-
-MOST_STEPS = 2 * 10**9
-MOST_SEED = 2**32 - 1
+from ksubjax.support import devices, validation
+from ksubjax.support.randomness import MOST_SEED
 
 
 def simulate(

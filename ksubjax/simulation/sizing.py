@@ -7,10 +7,10 @@ import jax
 import numpy as np
 import psutil
 
-from ksubjax.devices import Hardware
 from ksubjax.policies import Policy
 from ksubjax.simulation.loop import first_run
 from ksubjax.space import Space
+from ksubjax.support.devices import Hardware
 
 _CPU_LANES, _ACCELERATOR_LANES = 8, 256
 # Plays between two saves: a few seconds' work for the cascade.

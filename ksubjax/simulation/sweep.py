@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ksubjax import validation
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.results.folder import Folder, claim_sweep, horizon_folder
@@ -14,6 +13,7 @@ from ksubjax.simulation import sizing
 from ksubjax.simulation.reference import checked
 from ksubjax.simulation.simulate import plan, run
 from ksubjax.solution import Solution
+from ksubjax.support import validation
 
 
 def sweep(

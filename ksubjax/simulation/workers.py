@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ksubjax import devices
 from ksubjax.results.dataset import Outcomes
 from ksubjax.simulation.chunks import Job, run_chunk
+from ksubjax.support import devices
 
 Finished = Generator[tuple[int, Outcomes], None, None]
 

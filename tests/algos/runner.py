@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tests.support import KEY, all_assignments, coverage_table
+from tests.helpers import KEY, all_assignments, coverage_table
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -11,7 +11,7 @@ import ksubjax as ks
 from ksubjax import algos
 from ksubjax import constraints as c
 from tests.algos.runner import instances, optima, run_on_tables, values_at
-from tests.support import KEY, all_assignments, assert_frequencies, space_of, table_env
+from tests.helpers import KEY, all_assignments, assert_frequencies, space_of, table_env
 
 N, K, RUNS = 5, 3, 64
 TRIANGLES = c.GraphicMatroid([(0, 1), (1, 2), (2, 0), (2, 3), (3, 0)])

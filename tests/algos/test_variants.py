@@ -12,7 +12,7 @@ import ksubjax as ks
 from ksubjax import algos
 from ksubjax import constraints as c
 from tests.algos.runner import instances, optima, run_on_tables, values_at
-from tests.support import KEY, all_assignments, space_of, table_env
+from tests.helpers import KEY, all_assignments, space_of, table_env
 
 N, K = 6, 2
 TOTAL, INDIVIDUAL, FREE = c.TotalSize(3), c.IndividualSize([1, 2]), c.Unconstrained()

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ksubjax as ks
-from tests.support import KEY, all_assignments, assert_frequencies
+from tests.helpers import KEY, all_assignments, assert_frequencies
 
 
 def random_actions(n, k, count=40):

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ksubjax.envs import independent_cascade
-from ksubjax.envs.kernels import search
-from ksubjax.envs.kernels.alias import alias_tables
 from ksubjax.envs.threshold import linear_threshold
-from ksubjax.threefry import stream_keys, threefry
+from ksubjax.kernels.cpu import search
+from ksubjax.kernels.cpu.alias import alias_tables
+from ksubjax.support.threefry import stream_keys, threefry
 from tests.kernels import reference
 from tests.kernels.reference import AWKWARD, KERNELS, random_actions
 

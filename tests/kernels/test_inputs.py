@@ -5,10 +5,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ksubjax import devices
 from ksubjax.envs import arc_probabilities, independent_cascade
 from ksubjax.envs.threshold import linear_threshold
 from ksubjax.graph import Graph
+from ksubjax.support import devices
 from tests.kernels.reference import AWKWARD, random_graph
 
 GRAPH = Graph.from_arcs([0, 1, 0], [1, 2, 2], labels=["ann", "bob", "cy"])

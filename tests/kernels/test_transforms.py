@@ -16,9 +16,10 @@ import pytest
 from jax import export
 from jax.sharding import Mesh, PartitionSpec
 
-from ksubjax import devices
-from ksubjax.envs.kernels import bridge, frontier, simd, sweep
-from ksubjax.envs.kernels.batching import rowwise
+from ksubjax.kernels import sweep
+from ksubjax.kernels.batching import rowwise
+from ksubjax.kernels.cpu import bridge, frontier, simd
+from ksubjax.support import devices
 from tests.kernels.reference import FACTORIES, KERNELS, MODELS_AND_KERNELS, graph_of
 
 every_kernel = pytest.mark.parametrize("kernel", KERNELS)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import ksubjax as ks
-from ksubjax import files
 from ksubjax.policies import CETC, Adaptive, NaiveUCB, PolicyGradient, Racing, Random, Thompson
-from tests.support import step_rewards, table_env
+from ksubjax.support import files
+from tests.helpers import step_rewards, table_env
 
 ITEMS, TYPES, LIMIT = list("abcd"), ["red", "blue"], ks.constraints.TotalSize(2)
 # Every assignment has a value of its own, so a reward tells which action was played.

@@ -7,7 +7,7 @@ import pytest
 
 from ksubjax import constraints as c
 from ksubjax.policies import NaiveUCB, Random
-from tests.support import assert_frequencies, drive, space_of
+from tests.helpers import assert_frequencies, drive, space_of
 
 SQUARE = c.GraphicMatroid([(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)])  # It has 8 spanning trees.
 

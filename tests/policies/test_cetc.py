@@ -7,7 +7,7 @@ import ksubjax as ks
 from ksubjax.algos import Greedy
 from ksubjax.constraints import IndividualSize, TotalSize
 from ksubjax.policies import CETC
-from tests.support import drive, plain_greedy, space_of, step_rewards, table_env
+from tests.helpers import drive, plain_greedy, space_of, step_rewards, table_env
 
 pytestmark = pytest.mark.filterwarnings("ignore:C-ETC", "ignore:The regret bound")
 

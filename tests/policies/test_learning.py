@@ -11,12 +11,13 @@ import pytest
 
 import ksubjax as ks
 from ksubjax import constraints as c
-from ksubjax.enumeration import listed
 from ksubjax.envs.covering import random_covers
-from ksubjax.policies import CETC, Adaptive, PolicyGradient, Racing, Thompson, gradient, surrogate
-from ksubjax.policies.history import History
+from ksubjax.offline.enumeration import listed
+from ksubjax.policies import CETC, Adaptive, PolicyGradient, Racing, Thompson, gradient
+from ksubjax.policies.model import surrogate
+from ksubjax.policies.model.history import History
 from ksubjax.policies.rounds import Moments
-from tests.support import KEY, assert_frequencies, drive, space_of
+from tests.helpers import KEY, assert_frequencies, drive, space_of
 
 WEIGHTS = np.pad(np.random.RandomState(0).permutation(12).reshape(6, 2) + 1.0, ((0, 0), (1, 0)))
 CONSTRAINTS = [

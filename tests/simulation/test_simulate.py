@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import ksubjax as ks
-from ksubjax.devices import Hardware
 from ksubjax.policies import CETC, Adaptive, NaiveUCB, Random
 from ksubjax.simulation import chunks, sizing
+from ksubjax.support.devices import Hardware
 from tests.catalogue import environment
+from tests.helpers import step_rewards, table_env
 from tests.simulation import job
-from tests.support import step_rewards, table_env
 
 ONE = ks.constraints.TotalSize(1)
 

@@ -1,0 +1,36 @@
+"""A compact batch of value queries."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ksubjax.support.pytree import Pytree
+
+
+class Queries(Pytree):
+    """Assignments that each differ from one base in at most one item.
+
+    Attributes:
+      base: int32[n].
+      items: int32[Q], the item that each query changes.
+      types: int32[Q], the type that it gives that item. The base's own type asks for the base.
+      mask: bool[Q]. Slots that are False cost nothing, and their values are ignored.
+    """
+
+    base: Array
+    items: Array
+    types: Array
+    mask: Array
+
+    @classmethod
+    def from_pairs(cls, base: Array, wanted: Array) -> "Queries":
+        """One slot for each (item, type) pair, item by item, masked by `wanted`: bool[n, k]."""
+        slots = jnp.arange(wanted.size, dtype=jnp.int32)
+        num_types = wanted.shape[1]
+        return cls(
+            base=base, items=slots // num_types, types=slots % num_types + 1, mask=wanted.ravel()
+        )
+
+    def actions(self, slots: Array) -> Array:
+        """int32[B, n], the whole assignments in `slots`: int32[B]."""
+        changed = self.items[slots, None] == jnp.arange(self.base.size, dtype=jnp.int32)
+        return jnp.where(changed, self.types[slots, None], self.base)

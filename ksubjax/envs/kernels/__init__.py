@@ -1,1 +1,0 @@
-"""The kernels that simulate diffusion on a graph. docs/kernels.md describes them."""

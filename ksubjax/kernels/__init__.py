@@ -1,0 +1,1 @@
+"""The diffusion kernels in plain JAX, and the choice among all kernels."""

@@ -1,0 +1,138 @@
+"""The bit-parallel kernel, in plain JAX: one play in each bit of a word.
+
+It flips every arc's coins, then has every node pull from its in-arcs until nothing changes.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ksubjax.kernels.batching import in_groups, rowwise, take_rows
+from ksubjax.kernels.choices import Choices
+from ksubjax.kernels.coins import Coins
+from ksubjax.kernels.network import Network, ranks_within
+from ksubjax.support import devices
+from ksubjax.support.pytree import Pytree, static
+from ksubjax.support.threefry import stream_keys
+
+_CACHE_BYTES = 4 << 20
+
+
+class Sweep(Pytree):
+    """A table with a row of in-arcs for each node, and relay rows for the arcs that do not fit.
+
+    Attributes:
+      num_nodes: how many of the rows, from the first, are nodes.
+      senders: int32[width, rows], the row that each slot pulls from; its own if it is spare.
+      arcs: int32[width, rows], the coin that each slot needs. The last coin is always heads.
+      coins: one for each arc and topic.
+    """
+
+    num_nodes: int = static()
+    senders: Array
+    arcs: Array
+    coins: Coins | Choices
+
+    @classmethod
+    def build(cls, network: Network) -> "Sweep":
+        senders, arcs = _pull_table(network)
+        # The last coin is that of a certain arc into a node of its own.
+        extended = network._replace(
+            num_nodes=network.num_nodes + 1,
+            sources=np.append(network.sources, network.num_nodes),
+            targets=np.append(network.targets, network.num_nodes),
+            chances=np.vstack([network.chances, np.ones(network.num_types)]),
+        )
+        return cls(
+            num_nodes=network.num_nodes,
+            senders=jnp.asarray(senders),
+            arcs=jnp.asarray(arcs),
+            coins=Choices.of(extended) if network.exclusive else Coins.of(extended.chances),
+        )
+
+    def play(self, key: Array, actions: Array) -> Array:
+        """int32[B] nodes reached from `actions`: int32[B, n]."""
+        words = in_groups(actions, 32)
+        return _play_words(self, stream_keys(key, len(words)), words).ravel()[: len(actions)]
+
+    def spread(self, live: Array, actions: Array) -> Array:
+        """int32[words, 32] nodes reached along given arcs.
+
+        Args:
+          live: uint32[arcs + 1, k, words], with all ones in the last row.
+          actions: int32[words, 32, n].
+        """
+
+        def sweep(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            before = after = carry[0]
+            for senders, arcs in zip(self.senders, self.arcs, strict=True):
+                after |= take_rows(before, senders) & take_rows(live, arcs)
+            return after, jnp.any(after != before)
+
+        seeds = _pack(actions, num_types=live.shape[1])
+        active = jnp.pad(seeds, [(0, self.senders.shape[1] - len(seeds)), (0, 0), (0, 0)])
+        active, _ = lax.while_loop(lambda carry: carry[1], sweep, (active, jnp.bool_(True)))
+        return _count(jnp.bitwise_or.reduce(active[: self.num_nodes], axis=1))
+
+    def block_words(self) -> int:
+        """How many words to play at once: a cache's worth on a CPU, and far more elsewhere."""
+        num_types, rows = self.coins.footprint
+        word_bytes = 4 * num_types * (rows + 3 * self.senders.shape[1])
+        platform, memory = devices.hardware()
+        most = max(1, memory // 16 // word_bytes)
+        return min(most, max(8, _CACHE_BYTES // word_bytes)) if platform == "cpu" else most
+
+
+@rowwise
+def _play_words(kernel: Sweep, keys: Array, actions: Array) -> Array:
+    """int32[words, 32] nodes reached, from uint32[words, 2] keys and int32[words, 32, n]."""
+    limit = 1 << (kernel.block_words().bit_length() - 1)
+    num_blocks = -(-len(keys) // limit)
+    size = -(-len(keys) // num_blocks)
+    counts = lax.map(
+        lambda block: kernel.spread(kernel.coins.flip(block[0]), block[1]),
+        (in_groups(keys, size), in_groups(actions, size)),
+    )
+    return counts.reshape(-1, 32)[: len(keys)]
+
+
+def _pack(actions: Array, *, num_types: int) -> Array:
+    """uint32[n, k, words] seed bits, from int32[words, 32, n]."""
+    types = jnp.arange(1, num_types + 1, dtype=jnp.int32)[:, None, None, None]
+    bits = (actions == types).astype(jnp.uint32) << jnp.arange(32, dtype=jnp.uint32)[:, None]
+    return bits.sum(axis=2, dtype=jnp.uint32).transpose(2, 0, 1)
+
+
+def _count(words: Array) -> Array:
+    """int32[words, 32], how many rows of uint32[rows, words] have each bit set."""
+    bits = (words[:, :, None] >> jnp.arange(32, dtype=jnp.uint32)) & np.uint32(1)
+    return bits.sum(axis=0, dtype=jnp.int32)
+
+
+def _pull_table(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    """`Sweep.senders` and `Sweep.arcs`. A node with many in-arcs gets a tree of relays."""
+    num_arcs, num_rows = len(network.sources), network.num_nodes
+    width = 4 if num_arcs < 4 * num_rows else 8
+    slots = np.stack([network.targets, network.sources, np.arange(num_arcs)])
+    placed = []
+    while True:
+        slots = slots[:, np.argsort(slots[0], kind="stable")]
+        rank = ranks_within(slots[0])
+        degree = np.bincount(slots[0])[slots[0]]
+        # Each relay takes a row's worth of slots and gives one back. Use no more than are needed.
+        relays = np.minimum(-((width - degree) // (width - 1)), degree // width)
+        moved = rank < relays * width
+        if not moved.any():
+            break
+        owners = slots[0, moved][::width]
+        new_rows = num_rows + np.arange(len(owners))
+        num_rows += len(owners)
+        placed.append(np.vstack([new_rows.repeat(width), slots[1:, moved], rank[moved] % width]))
+        links = np.stack([owners, new_rows, np.full_like(owners, num_arcs)])
+        slots = np.hstack([slots[:, ~moved], links])
+
+    rows, sources, coins, columns = np.hstack([*placed, np.vstack([slots, rank])])
+    senders = np.tile(np.arange(num_rows, dtype=np.int32), (width, 1))
+    arcs = np.full_like(senders, num_arcs)
+    senders[columns, rows], arcs[columns, rows] = sources, coins
+    return senders, arcs

@@ -1,0 +1,1 @@
+"""Solving and valuing with the objective at hand: maximise, evaluate and enumerate."""

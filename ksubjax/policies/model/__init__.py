@@ -1,0 +1,1 @@
+"""The model of the reward behind `Adaptive` and `Thompson`."""

@@ -1,0 +1,121 @@
+"""What `Adaptive` believes of an action's value, as three parts.
+
+1. An additive model around the leader.
+2. A correction for pairs of items that overlap.
+3. An error of the action's own, which only its own rewards reveal.
+
+The last two make up the additive model's misfit. Its variance grows with the distance from the
+leader, and its scale is estimated from the residuals.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ksubjax.offline.enumeration import listed
+from ksubjax.policies.model import interactions, surrogate
+from ksubjax.policies.model.base import Evidence, ModelBasedState
+from ksubjax.policies.model.history import action_hashes
+from ksubjax.space import Space
+from ksubjax.support.pytree import Pytree
+
+_OWN_SHARE = 0.3  # of the misfit's variance, where overlaps are modelled
+_LEAST_MISFIT = 1e-3
+
+
+def misfit_variance(space: Space, scale: Array, changed: Array | float) -> Array:
+    """The misfit's variance after changing so many pairs. Changing them all gives `scale`.
+
+    It would be in proportion to the number of interactions if they were independent. Overlaps
+    saturate, so it grows a little more slowly.
+    """
+    most = 2 * max(space.rank, 1)
+    return scale * (changed * jnp.maximum(changed - 1, 0) / (most * (most - 1))) ** 0.75
+
+
+class Belief(Pytree):
+    """A posterior. Arrays of length H follow the rows of the history."""
+
+    state: ModelBasedState  # as it was before this fit
+    model: surrogate.Surrogate
+    overlaps: Array  # float32[n, n]
+    noise: Array  # float32, the variance of one play
+    misfits: Array  # float32[H] variances
+    precisions: Array  # float32[H], of each observation about the additive model
+    residuals: Array  # float32[H], from the additive model
+    own_errors: Array  # float32[H] posterior means
+    known_shares: Array  # float32[H], how much of its own error's variance each row has explained
+    values: Array  # float32[H] posterior means
+
+    @classmethod
+    def of(cls, state: ModelBasedState) -> "Belief":
+        space, pairs = state.space, state.history.pairs
+        targets, errors, noise = Evidence.of(state.history)
+        centre = surrogate.indicator(space, state.leader)
+        misfits = misfit_variance(space, state.misfit, surrogate.distances(centre, pairs))
+        precisions = 1 / (errors + misfits)
+
+        # Each of the first two parts is fitted to what the other's last fit left.
+        changes = interactions.item_changes(space, state.leader, pairs)
+        additive = targets - interactions.correction(state.overlaps, changes)
+        model = surrogate.fit(space, centre, pairs, additive, precisions)
+        residuals = targets - model.predict(pairs, model.mean)
+        own = _own_share(state) * misfits
+        prior = (1 - _OWN_SHARE) * misfit_variance(space, state.misfit, 2.0)
+        overlaps = interactions.fit(state.overlaps, changes, residuals, 1 / (errors + own), prior)
+
+        left, known_shares = (
+            residuals - interactions.correction(overlaps, changes),
+            own / (errors + own),
+        )
+        return cls(
+            state=state,
+            model=model,
+            overlaps=overlaps,
+            noise=noise,
+            misfits=misfits,
+            precisions=precisions,
+            residuals=residuals,
+            own_errors=known_shares * left,
+            known_shares=known_shares,
+            values=targets - (1 - known_shares) * left,
+        )
+
+    def judge(self, actions: Array, shared: Array, normals: Array) -> tuple[Array, Array]:
+        """Posterior means, [P], and joint draws less those means, [P, J].
+
+        Args:
+          actions: int32[P, n].
+          shared: [d + 1, J], from the model's `deviations`.
+          normals: [P, J] standard normals, for the actions' own errors.
+        """
+        state, model = self.state, self.model
+        pairs, (rows, played) = (
+            listed(state.space, actions),
+            state.history.find(action_hashes(actions)),
+        )
+        changes = interactions.item_changes(state.space, state.leader, pairs)
+        means = model.predict(pairs, model.mean) + interactions.correction(self.overlaps, changes)
+        unknown = jnp.where(played, 1 - self.known_shares[rows], 1)[:, None]
+        misfits = misfit_variance(
+            state.space, state.misfit, surrogate.distances(model.centre, pairs)
+        )
+        own = jnp.sqrt(_own_share(state) * misfits[:, None] * unknown) * normals
+        return (
+            means + jnp.where(played, self.own_errors[rows], 0),
+            unknown * model.predict(pairs, shared) + own,
+        )
+
+    def next_misfit(self, shared: Array) -> Array:
+        """The misfit's scale after one step of expectation maximisation.
+
+        `shared`, [d + 1, J], are draws from which each residual's leverage is estimated.
+        """
+        spread = jnp.mean(self.model.predict(self.state.history.pairs, shared) ** 2, axis=1)
+        shares = self.misfits * self.precisions
+        seen = jnp.sum(shares * self.residuals**2 * self.precisions)
+        expected = jnp.sum(shares * jnp.maximum(1 - self.precisions * spread, 0.05))
+        return jnp.maximum(self.state.misfit * (seen + 1) / (expected + 1), _LEAST_MISFIT)
+
+
+def _own_share(state: ModelBasedState) -> float:
+    return _OWN_SHARE if state.overlaps.size else 1.0

@@ -1,0 +1,1 @@
+"""Tables of readings, weights, positions and groups."""

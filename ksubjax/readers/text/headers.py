@@ -1,0 +1,209 @@
+"""Tells a table's titles and header from its first row of data."""
+
+import collections
+import dataclasses
+import enum
+import itertools
+import re
+from collections.abc import Callable, Collection, Sequence
+
+from ksubjax.readers.text import fields
+from ksubjax.readers.text.document import Document, shown
+from ksubjax.readers.text.fields import BLANKS, Row
+from ksubjax.readers.text.numerals import is_missing, is_number
+
+Recogniser = Callable[[Sequence[str]], bool]
+"""Whether these cells are surely the header of the kind of table that is being read."""
+
+TOTALS = ("total", "totals", "grandtotal", "sum")
+
+_SAMPLE_ROWS = 200
+_TOP_ROWS = 12
+
+
+@dataclasses.dataclass(frozen=True)
+class Top:
+    """What stands above the data.
+
+    Attributes:
+      names: the header's cells, or none.
+      last_line: the data start below this line.
+      width: the number of columns.
+      unsure: whether nothing showed that the first row of data is not a header.
+    """
+
+    names: list[str]
+    last_line: int
+    width: int
+    unsure: bool = False
+
+
+class _Kind(enum.Enum):
+    DATA = enum.auto()
+    WORDS = enum.auto()  # words where the rows below have numbers, or the wrong number of cells
+    MIXED = enum.auto()  # some words and some numbers there
+    UNSURE = enum.auto()
+
+
+def key(name: str) -> str:
+    """A column's name without case, punctuation or a unit: "Mote_ID (no.)" gives "moteid"."""
+    return re.sub(r"[(\[].*?[)\]]|[\W_]", "", name.casefold())
+
+
+def has(names: Sequence[str], words: Collection[str]) -> bool:
+    return any(key(name) in words for name in names)
+
+
+def find_top(
+    document: Document,
+    separator: str,
+    *,
+    header: bool | None,
+    recognise: Recogniser,
+    comments: list[str],
+) -> Top:
+    """Finds the header by its names, or else by its words standing over numbers."""
+    found = itertools.islice(fields.rows(document, separator), _SAMPLE_ROWS)
+    rows = [(line, fields.trimmed(cells)) for line, cells in found]
+    if not rows:
+        raise document.error(None, 'there are no rows, only comments. If not, pass comments="".')
+    sample = _Sample(document, separator, rows)
+    kinds = [sample.kind(i) for i in range(min(len(rows), _TOP_ROWS))]
+
+    if header is not False and (top := _familiar_top(sample, kinds, recognise)):
+        return top
+
+    start = next((i for i, kind in enumerate(kinds) if kind is not _Kind.WORDS), len(kinds))
+    if header is False:
+        return sample.top(next((i for i in range(start) if sample.is_full(i)), start), [])
+    if start < len(kinds) and kinds[start] is _Kind.MIXED and header is None:
+        raise sample.doubt(start, "has words where the rows below have numbers")
+    names = sample.full_spelling(start - 1) if start else []
+    if header and start < len(kinds) and (not names or kinds[start] is _Kind.MIXED):
+        return sample.top(start, rows[start][1])
+    if names:
+        if full := [i for i in range(start - 1) if sample.is_full(i) and header is None]:
+            raise sample.doubt(full[0], "may be a title or a row")
+        return sample.top(start - 1, names)
+    top = sample.top(start, [])
+    for names in _spellings(comments[-1].lstrip("#% ") if comments else "", separator):
+        if len(names) == top.width and recognise(names):
+            return dataclasses.replace(top, names=names)
+    return dataclasses.replace(top, unsure=kinds[start : start + 1] == [_Kind.UNSURE])
+
+
+def _familiar_top(sample: "_Sample", kinds: list[_Kind], recognise: Recogniser) -> Top | None:
+    """The top of a table whose header has familiar names."""
+    found = [next(filter(recognise, sample.spellings(i)), None) for i in range(len(kinds))]
+    for i, names in enumerate(found):
+        if names is None:
+            continue
+        if _Kind.DATA in kinds[:i]:
+            raise sample.doubt(i, "looks like a header, but rows of data stand above it")
+        # A title such as "Weights by advertiser" has familiar words too.
+        is_prose = names == sample.lines[sample.rows[i][0]].split()
+        if is_prose and i + 1 < len(kinds) and kinds[i + 1] is not _Kind.DATA:
+            over_words = kinds[i + 1] is _Kind.WORDS and names != sample.rows[i][1]
+            if found[i + 1] or over_words:
+                continue
+        return sample.top(i, names)
+    return None
+
+
+def _spellings(line: str, separator: str) -> list[list[str]]:
+    """A header may be separated unlike its rows."""
+    return [fields.split(line, mark) for mark in (separator, *fields.SEPARATORS)]
+
+
+class _Sample:
+    """The first rows of a table, and the shape that the later ones among them share."""
+
+    def __init__(self, document: Document, separator: str, rows: list[Row]) -> None:
+        self.document, self.separator, self.rows = document, separator, rows
+        self.lines = dict(itertools.islice(document.lines(), rows[:_TOP_ROWS][-1][0]))
+        body = [cells for _, cells in rows[len(rows) // 2 :]]
+        self.widths = collections.Counter(map(len, body))
+        self.width = max(self.widths)
+        self.numeric = [j for j in range(min(self.width, 50)) if self._holds_numbers(j)]
+
+    def kind(self, i: int) -> _Kind:
+        cells = self.rows[i][1]
+        below = {cell for _, other in self.rows[i + 1 :] if other != cells for cell in other}
+        filled = [cell for cell in cells if cell]
+        placed = [cells[j] for j in self.numeric if j < len(cells) and not is_missing(cells[j])]
+        numbers = sum(map(is_number, placed))
+        if len(filled) < min(2, self.width):
+            is_counts = all(map(str.isdigit, " ".join(filled).split()))
+            is_row = numbers or is_counts or below.intersection(filled)
+            return _Kind.DATA if is_row else _Kind.WORDS
+        if placed and numbers == len(placed) and len(cells) <= self.width:
+            return _Kind.DATA
+        if filled and is_number(filled[0]) and numbers == len(placed):
+            return _Kind.DATA
+        if not self.is_full(i):
+            known = [cell for cell in filled if cell in below and not is_number(cell)]
+            is_near = bool(known) and len(cells) <= self.width + 2
+            return _Kind.DATA if filled[0] in below or is_near else _Kind.WORDS
+        has_fraction = any(re.fullmatch(r"0[.,]\d+", cell) for cell in placed)
+        if has_fraction or below.intersection(filled[:2]):
+            return _Kind.DATA
+        if not placed:
+            return _Kind.UNSURE
+        return _Kind.MIXED if any(map(is_number, filled)) else _Kind.WORDS
+
+    def is_full(self, i: int) -> bool:
+        """Whether row i has as many cells as a row of data may have."""
+        count = len(self.rows[i][1])
+        if self.separator == BLANKS:
+            return count in self.widths
+        return count >= min(2, self.width) and not self._splits_better(i)
+
+    def spellings(self, i: int) -> list[list[str]]:
+        """The ways to split row i that would make it a header for the rows below."""
+        line, cells = self.rows[i]
+        own = [cells] if self.separator != BLANKS or len(cells) <= self.width else []
+        others = _spellings(self.lines[line], self.separator)
+        return own + [names for names in others if len(names) == self.width]
+
+    def full_spelling(self, i: int) -> list[str]:
+        """Row i as a name for every column, or none if it is a title."""
+        line, cells = self.rows[i]
+        if len(cells) >= self.width and self.is_full(i):
+            return cells
+        # Spaces do not count, or any title with the right number of words would be a header.
+        others = (fields.split(self.lines[line], mark) for mark in fields.SEPARATORS[:-1])
+        return next((names for names in others if len(names) == self.width), [])
+
+    def top(self, i: int, names: list[str]) -> Top:
+        """The top of a table whose header, or else whose first row, is row i."""
+        for line, _ in self.rows[:i]:
+            title = self.lines[line].strip(f"{self.separator} ")
+            if not title.lower().startswith("sep="):
+                self.document.notes.append(f"Skipped line {line} as a title: {shown(title)}.")
+        if names:
+            return Top(names, self.rows[i][0], len(names))
+        if i == len(self.rows):
+            raise self.document.error(None, "there are no rows of data.")
+        return Top([], self.rows[i][0] - 1, max(len(cells) for _, cells in self.rows[i:]))
+
+    def doubt(self, i: int, cause: str) -> ValueError:
+        line = self.rows[i][0]
+        return self.document.error(
+            line,
+            f"{shown(self.lines[line])} {cause}. Pass header=True if the table has a header or "
+            "header=False if not, and start any title with #.",
+        )
+
+    def _splits_better(self, i: int) -> bool:
+        line, cells = self.rows[i]
+        widths = (len(fields.split(self.lines[line], mark)) for mark in fields.SEPARATORS[:-1])
+        return len(cells) not in self.widths and self.width in widths
+
+    def _holds_numbers(self, j: int) -> bool:
+        """Whether column j is all but wholly numbers, from its first number down."""
+        cells = [cells[j] for _, cells in self.rows if j < len(cells) and not is_missing(cells[j])]
+        numbers = [is_number(cell) for cell in cells]
+        if True not in numbers[:_TOP_ROWS]:
+            return False
+        rest = numbers[numbers.index(True) :]
+        return rest.count(False) <= max(len(rest) / 10, len(rest) > 3)

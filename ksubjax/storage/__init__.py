@@ -1,0 +1,1 @@
+"""How saved files describe environments, constraints, policies and users' own code."""

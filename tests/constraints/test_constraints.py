@@ -1,0 +1,146 @@
+from collections import Counter
+
+import jax
+import networkx as nx
+import numpy as np
+import pytest
+
+from ksubjax import constraints as c
+from ksubjax.offline.enumeration import enumerate_actions, expand
+from tests.helpers import KEY, all_assignments, assert_frequencies, space_of
+
+N, K = 5, 2
+EDGES = [("a", "b"), ("b", "c"), ("c", "a"), ("c", "d"), ("d", "d")]
+VECTORS = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1], [2, 2, 0]])
+TENTHS = [1, 1, 1, 2, 7]
+
+
+def size(a):
+    return sum(x > 0 for x in a)
+
+
+def is_forest(a):
+    return not size(a) or nx.is_forest(nx.MultiGraph(e for e, x in zip(EDGES, a, strict=True) if x))
+
+
+def linearly_independent(chosen):
+    rows = VECTORS[np.asarray(chosen) > 0]
+    return not len(rows) or np.linalg.matrix_rank(rows) == len(rows)
+
+
+def within(*budgets):
+    return lambda a: all(list(a).count(i + 1) <= b for i, b in enumerate(budgets))
+
+
+class FirstTypeOnly(c.Constraint):
+    def feasible(self, assignment):
+        return (assignment <= 1).all() & ((assignment > 0).sum() <= 2)
+
+
+CASES = {
+    "none": (c.Unconstrained(), lambda a: True),
+    "total": (c.TotalSize(2), lambda a: size(a) <= 2),
+    "total 0": (c.TotalSize(0), lambda a: size(a) == 0),
+    "total above n": (c.TotalSize(9), lambda a: True),
+    "individual": (c.IndividualSize([1, 2]), within(1, 2)),
+    "individual above n": (c.IndividualSize([2, 4]), within(2, 4)),
+    "partition": (
+        c.PartitionMatroid("xyxyz", {"x": 1, "y": 5, "z": 0}),
+        lambda a: size(a[[0, 2]]) <= 1 and not a[4],
+    ),
+    "graphic": (c.GraphicMatroid(EDGES), is_forest),
+    "traced oracle": (c.Matroid(lambda s: s[:3].sum() <= 1), lambda a: size(a[:3]) <= 1),
+    "python oracle": (c.Matroid(linearly_independent), linearly_independent),
+    "knapsack": (
+        c.Knapsack([tenths / 10 for tenths in TENTHS], 0.3),
+        lambda a: np.dot(TENTHS, a > 0) <= 3,
+    ),
+    "own": (FirstTypeOnly(), lambda a: max(a) <= 1 and size(a) <= 2),
+}
+UNIFORM = ["none", "total", "total 0", "individual", "individual above n", "partition"]
+
+
+def plain_sets(feasible):
+    """The feasible assignments, the pairs that extend each, and the full ones."""
+    allowed = [tuple(a) for a in all_assignments(N, K) if feasible(a)]
+    known = set(allowed)
+    grows = [
+        [[not a[i] and (*a[:i], t, *a[i + 1 :]) in known for t in (1, 2)] for i in range(N)]
+        for a in allowed
+    ]
+    return allowed, grows, [a for a, g in zip(allowed, grows, strict=True) if not np.any(g)]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_agrees_with_a_plain_definition(name):
+    constraint, feasible = CASES[name]
+    space, everything = space_of(constraint, N, K), all_assignments(N, K)
+    allowed, grows, full = plain_sets(feasible)
+    assert jax.jit(jax.vmap(space.feasible))(everything).tolist() == list(map(feasible, everything))
+    assert jax.jit(jax.vmap(space.extensions))(np.array(allowed)).tolist() == grows
+    assert space.rank == max(map(size, allowed))
+    assert constraint.count(N, K) in (None, len(full))
+    for only_full, expected in ((True, full), (False, allowed)):
+        listed = enumerate_actions(space, full=only_full, limit=1000)
+        assert sorted(map(tuple, jax.jit(expand)(space, listed).tolist())) == expected
+        assert enumerate_actions(space, full=only_full, limit=len(expected) - 1) is None
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_samples_cover_the_full_assignments(name):
+    constraint, feasible = CASES[name]
+    draw = jax.jit(space_of(constraint, N, K).sample, static_argnums=1)
+    drawn = Counter(map(tuple, draw(KEY, 20_000 if name in UNIFORM else 1500).tolist()))
+    full = plain_sets(feasible)[2]
+    assert sorted(drawn) == full
+    if name in UNIFORM:
+        assert_frequencies(list(drawn.values()), 1 / len(full))
+
+
+@pytest.mark.parametrize("name", ["none", "total", "partition", "graphic", "traced oracle"])
+def test_heaviest_is_the_best_full_assignment_of_a_matroid(name):
+    constraint, feasible = CASES[name]
+    full, heaviest = np.array(plain_sets(feasible)[2]), jax.jit(constraint.heaviest)
+    for weights in np.random.RandomState(0).normal(size=(10, N, K)).astype(np.float32):
+        totals = np.pad(weights, ((0, 0), (1, 0)))[np.arange(N), full].sum(axis=1)
+        assert heaviest(weights).tolist() == full[totals.argmax()].tolist()
+
+
+def test_heaviest_under_large_quotas_takes_the_top_of_each_group():
+    weights = np.random.RandomState(1).normal(size=(60, 1)).astype(np.float32)
+    taken = np.asarray(c.PartitionMatroid(np.arange(60) % 2, [12, 9]).heaviest(weights)) > 0
+    for group, quota in enumerate([12, 9]):
+        own = weights[group::2, 0]
+        assert sorted(own[taken[group::2]]) == sorted(own)[-quota:]
+
+
+def test_the_paper_has_this_many_full_actions():
+    assert c.TotalSize(6).count(20, 3) == 28_256_040
+    assert c.IndividualSize([2, 2, 2]).count(20, 3) == 3_488_400
+
+
+def test_a_large_budget_does_not_swallow_a_small_cost():
+    knapsack = c.Knapsack([100_000_000, 1], 100_000_000)
+    assert not knapsack.feasible(np.array([1, 1]))
+    assert knapsack.feasible(np.array([1, 0]))
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: c.TotalSize(-1), "at least 0"),
+        (lambda: c.TotalSize(1.5), "whole number"),
+        (lambda: c.IndividualSize(2), "one budget for each type"),
+        (lambda: c.IndividualSize([1, 1, 1]), "3 entries for 2 types"),
+        (lambda: c.PartitionMatroid([0, 1], 1), "2 entries for 5 items"),
+        (lambda: c.PartitionMatroid([0, 1, 2, 0, 0], [1, 1]), "Group 2 has no capacity"),
+        (lambda: c.GraphicMatroid([(1, 2, 3)]), "pair of nodes"),
+        (lambda: c.Matroid(lambda chosen: chosen.any()), "empty set"),
+        (lambda: c.Matroid(lambda chosen: chosen), "one number"),
+        (lambda: c.Knapsack([1, 0, 1, 1, 1], 2), "positive"),
+        (lambda: c.Knapsack([1, np.nan], 2), "NaN"),
+    ],
+)
+def test_bad_constraints_name_the_cause(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        space_of(make(), N, K)
