@@ -1,8 +1,11 @@
 """Tables that give each label a position or a group."""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
+
+from ksubjax.readers.tables.weights import Weights
 from ksubjax.readers.text import headers
 from ksubjax.readers.text.delimited import Dialect, read_table
 from ksubjax.readers.text.document import FilePath, read_document, shown
@@ -18,6 +21,26 @@ _X = ("x", "longitude", "lon", "lng", "long", "easting")
 _Y = ("y", "latitude", "lat", "northing")
 
 
+class Lookup(dict[str, _Value]):
+    """A value for each label, with `notes` on what the reader dropped or assumed."""
+
+    notes: tuple[str, ...] = ()
+
+
+def read_numbers(path: FilePath, *, encoding: str | None = None, **options: Any) -> Weights:
+    """Rows of a label and its numbers, such as a cost for each type. No cell may be empty."""
+    table = read_table(
+        read_document(path, encoding), Dialect(**options), lambda n: headers.has(n[:1], _LABEL)
+    )
+    used = range(1, len(table.names))
+    if not used:
+        raise table.error(0, "a label needs a number after it. Check the separator.")
+    found = _lookup(table, 0, zip(*(table.finite_numbers(j).tolist() for j in used), strict=True))
+    columns = tuple(table.names[j] or str(j) for j in used)
+    values = np.array(list(found.values()))
+    return Weights(values=values, rows=tuple(found), columns=columns, notes=found.notes)
+
+
 def read_positions(
     path: FilePath,
     *,
@@ -26,7 +49,7 @@ def read_positions(
     header: bool | None = None,
     decimal: str | None = None,
     comments: str | None = None,
-) -> dict[str, tuple[float, float]]:
+) -> Lookup[tuple[float, float]]:
     """Each label's (x, y), from rows of label, x and y. The options are `read_graph`'s."""
     table = read_table(
         read_document(path, encoding),
@@ -47,7 +70,7 @@ def read_groups(
     separator: str | None = None,
     header: bool | None = None,
     comments: str | None = None,
-) -> dict[str, str]:
+) -> Lookup[str]:
     """Each label's group, from rows of label and group. The options are `read_graph`'s."""
     table = read_table(
         read_document(path, encoding),
@@ -86,13 +109,14 @@ def _columns(table: Table, roles: dict[str, Sequence[str]]) -> list[int]:
     return [left.pop(0) if column is None else column for column in named]
 
 
-def _lookup(table: Table, column: int, values: Iterable[_Value]) -> dict[str, _Value]:
+def _lookup(table: Table, column: int, values: Iterable[_Value]) -> Lookup[_Value]:
     codes, labels = table.labels(column)
-    found: dict[str, _Value] = {}
+    found: Lookup[_Value] = Lookup()
     for row, (code, value) in enumerate(zip(codes[:, 0], values, strict=True)):
         if found.setdefault(labels[code], value) != value:
             earlier = table.lines[(codes[:, 0] == code).argmax()]
             raise table.error(
                 row, f"{shown(labels[code])} is different on line {earlier}. Keep one of the two."
             )
+    found.notes = tuple(table.document.notes)
     return found
