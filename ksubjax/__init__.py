@@ -1,54 +1,91 @@
 """k-submodular optimisation and bandits, vectorised with JAX.
 
 The public interface is what `__all__` lists here and in `algos`, `checks`, `constraints`,
-`envs` and `policies`.
+`envs` and `policies`. Each name is imported when it is first used.
 """
 
-from importlib import metadata
+import importlib
+import sys
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from ksubjax import algos, checks, constraints, envs, policies
-from ksubjax.config.policies import read_policies
-from ksubjax.config.problems import read_problem
-from ksubjax.graph import Graph
-from ksubjax.live.learner import Learner, Suggestion
-from ksubjax.offline.maximize import maximize
-from ksubjax.offline.optimum import optimum
-from ksubjax.problem import Problem
-from ksubjax.readers import read_graph, read_groups, read_positions, read_readings, read_weights
-from ksubjax.results.horizons import Sweep
-from ksubjax.results.loading import load_results
-from ksubjax.results.results import Results
-from ksubjax.simulation.simulate import simulate
-from ksubjax.simulation.sweep import sweep
-from ksubjax.solution import Solution
-from ksubjax.space import Space
+if TYPE_CHECKING:
+    from ksubjax import algos as algos
+    from ksubjax import checks as checks
+    from ksubjax import constraints as constraints
+    from ksubjax import envs as envs
+    from ksubjax import policies as policies
+    from ksubjax.config.policies import read_policies as read_policies
+    from ksubjax.config.problems import read_problem as read_problem
+    from ksubjax.graph import Graph as Graph
+    from ksubjax.live.learner import Learner as Learner
+    from ksubjax.live.learner import Suggestion as Suggestion
+    from ksubjax.offline.maximize import maximize as maximize
+    from ksubjax.offline.optimum import optimum as optimum
+    from ksubjax.problem import Problem as Problem
+    from ksubjax.readers import read_graph as read_graph
+    from ksubjax.readers import read_groups as read_groups
+    from ksubjax.readers import read_positions as read_positions
+    from ksubjax.readers import read_readings as read_readings
+    from ksubjax.readers import read_weights as read_weights
+    from ksubjax.results.horizons import Sweep as Sweep
+    from ksubjax.results.loading import load_results as load_results
+    from ksubjax.results.results import Results as Results
+    from ksubjax.simulation.simulate import simulate as simulate
+    from ksubjax.simulation.sweep import sweep as sweep
+    from ksubjax.solution import Solution as Solution
+    from ksubjax.space import Space as Space
 
-__version__ = metadata.version("ksubjax")
+    __version__: str
 
-__all__ = [
-    "Graph",
-    "Learner",
-    "Problem",
-    "Results",
-    "Solution",
-    "Space",
-    "Suggestion",
-    "Sweep",
-    "algos",
-    "checks",
-    "constraints",
-    "envs",
-    "load_results",
-    "maximize",
-    "optimum",
-    "policies",
-    "read_graph",
-    "read_groups",
-    "read_policies",
-    "read_positions",
-    "read_problem",
-    "read_readings",
-    "read_weights",
-    "simulate",
-    "sweep",
-]
+_PACKAGES = ("algos", "checks", "constraints", "envs", "policies")
+_HOMES = {
+    "Graph": "graph",
+    "Learner": "live.learner",
+    "Problem": "problem",
+    "Results": "results.results",
+    "Solution": "solution",
+    "Space": "space",
+    "Suggestion": "live.learner",
+    "Sweep": "results.horizons",
+    "load_results": "results.loading",
+    "maximize": "offline.maximize",
+    "optimum": "offline.optimum",
+    "read_graph": "readers",
+    "read_groups": "readers",
+    "read_policies": "config.policies",
+    "read_positions": "readers",
+    "read_problem": "config.problems",
+    "read_readings": "readers",
+    "read_weights": "readers",
+    "simulate": "simulation.simulate",
+    "sweep": "simulation.sweep",
+}
+
+if not TYPE_CHECKING:  # A type checker goes by the imports above, and so catches a misspelt name.
+    __all__ = sorted([*_PACKAGES, *_HOMES])
+
+    class _LazyPackage(ModuleType):
+        def __getattr__(self, name: str) -> Any:
+            if name in _PACKAGES:
+                found = importlib.import_module(f"ksubjax.{name}")
+            elif name in _HOMES:
+                found = getattr(importlib.import_module(f"ksubjax.{_HOMES[name]}"), name)
+            elif name == "__version__":
+                found = importlib.import_module("importlib.metadata").version("ksubjax")
+            else:
+                raise AttributeError(f"module 'ksubjax' has no attribute {name!r}")
+            globals()[name] = found
+            return found
+
+        def __dir__(self) -> list[str]:
+            return [*__all__, "__version__"]
+
+        @property
+        def __dict__(self) -> dict[str, Any]:
+            """What `vars` gives, which must hold every public name."""
+            for name in __all__:
+                getattr(self, name)
+            return globals()
+
+    sys.modules[__name__].__class__ = _LazyPackage

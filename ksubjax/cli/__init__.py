@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ksubjax
-from ksubjax.cli import commands, experiments, live
+from ksubjax.cli import commands, experiments, live, offline
 from ksubjax.cli.report import say
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
 for command in (
     experiments.demo,
     experiments.paper,
-    commands.solve,
+    *offline.COMMANDS,
     commands.run,
     commands.plot,
     commands.inspect,

@@ -1,15 +1,14 @@
 """`ksubjax demo` and `ksubjax paper`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ksubjax.cli.report import report
-from ksubjax.envs import Environment
-from ksubjax.experiments import paper as section_8
-from ksubjax.experiments.data import facebook_file
-from ksubjax.simulation.simulate import simulate
+
+if TYPE_CHECKING:
+    from ksubjax.envs import Environment
 
 Seeds = Annotated[int, typer.Option(min=1, help="How many runs of each policy.")]
 Out = Annotated[Path, typer.Option(help="The folder for results and figures.")]
@@ -17,7 +16,9 @@ Out = Annotated[Path, typer.Option(help="The folder for results and figures.")]
 
 def demo(seeds: Seeds = 10, out: Out = Path("runs/demo")) -> None:
     """Run the paper's set-up on the Les Miserables network, with no download."""
-    _run(section_8.demo_environment(), seeds, out)
+    from ksubjax.experiments.paper import demo_environment
+
+    _run(demo_environment(), seeds, out)
 
 
 def paper(
@@ -32,10 +33,16 @@ def paper(
     out: Out = Path("runs/paper"),
 ) -> None:
     """Run a reconstruction of the experiment in section 8 of the paper."""
-    _run(section_8.paper_environment(facebook_file(data)), seeds, out)
+    from ksubjax.experiments.data import facebook_file
+    from ksubjax.experiments.paper import paper_environment
+
+    _run(paper_environment(facebook_file(data)), seeds, out)
 
 
-def _run(env: Environment, seeds: int, out: Path) -> None:
+def _run(env: "Environment", seeds: int, out: Path) -> None:
+    from ksubjax.experiments import paper as section_8
+    from ksubjax.simulation.simulate import simulate
+
     for name, problem in section_8.paper_problems(env).items():
         print(f"{name}: {problem.constraint}", flush=True)
         policies = section_8.paper_policies()

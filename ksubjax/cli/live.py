@@ -7,10 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ksubjax import constraints
-from ksubjax.cli import arguments
-from ksubjax.live.learner import Learner
-from ksubjax.readers import read_text
+import ksubjax as ks
 from ksubjax.support import text
 
 app = typer.Typer(no_args_is_help=True, help="Run a bandit on a real system, a play at a time.")
@@ -28,28 +25,33 @@ def start(
     types: Annotated[str, typer.Option(help="Labels with commas between, or how many.")],
     reward_range: Annotated[str, typer.Option(help="LOW,HIGH, which holds every reward.")],
     horizon: Annotated[int, typer.Option(help="How many plays there will be.")],
-    budget: arguments.Budget = None,
+    budget: Annotated[
+        str | None, typer.Option(help="The most items in all (6), or of each type (2,2,2).")
+    ] = None,
     policy: Annotated[str, typer.Option(help="A policy file, or a kind.")] = "adaptive",
     monotone: Annotated[bool, typer.Option(help="Whether one more item never hurts.")] = True,
     seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
 ) -> None:
     """Begin an experiment. Without --budget it is unconstrained."""
+    from ksubjax.cli import arguments, flags
+    from ksubjax.readers import read_text
+
     if items.startswith("@") and "," not in items:
         lines = read_text(items[1:], remedy="Save it as UTF-8.").split("\n")
         item_labels = [line.strip() for line in lines if line.strip()]
     else:
-        item_labels = arguments.labels("--items", items)
+        item_labels = flags.labels("--items", items)
     try:
-        low, high = map(float, arguments.words(reward_range))
+        low, high = map(float, flags.words(reward_range))
     except ValueError:
         raise ValueError(f"--reward-range takes LOW,HIGH, not {reward_range!r}.") from None
     chosen, *others = arguments.load_policies([policy]).values()
     if others:
         raise ValueError(f"{policy} sweeps a setting, and a live experiment runs one policy.")
-    learner = Learner(
+    learner = ks.Learner(
         item_labels,
-        arguments.labels("--types", types),
-        constraints.Unconstrained() if budget is None else arguments.size_constraint(budget),
+        flags.labels("--types", types),
+        ks.constraints.Unconstrained() if budget is None else arguments.size_constraint(budget),
         reward_range=(low, high),
         horizon=horizon,
         policy=chosen,
@@ -67,7 +69,7 @@ def next_plays(
     as_json: Json = False,
 ) -> None:
     """Say what to play. Asking again gives the same answer, until it is recorded."""
-    learner = Learner.load(state, autosave=True)
+    learner = ks.Learner.load(state, autosave=True)
     for play in learner.suggest_batch(count) or [learner.suggest()]:
         record = {"number": play.number, "assignment": _by_text(play.labels)}
         print(json.dumps(record) if as_json else f"play {play.number}: {_shown(play.labels)}")
@@ -80,14 +82,14 @@ def record(
     reward: Annotated[float, typer.Argument(help="What it earned.")],
 ) -> None:
     """Record a play's reward. It is safely on disk once this says so."""
-    Learner.load(state, autosave=True).record(number, reward)
+    ks.Learner.load(state, autosave=True).record(number, reward)
     print(f"Recorded {reward:g} for play {number}.")
 
 
 @app.command()
 def status(state: State, as_json: Json = False) -> None:
     """Show the phase, the progress and the best assignment so far."""
-    learner = Learner.load(state)
+    learner = ks.Learner.load(state)
     history, best = learner.history(), learner.best
     facts = {
         "policy": type(learner.policy).__name__,

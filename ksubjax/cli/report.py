@@ -4,12 +4,13 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from ksubjax.results.horizons import Sweep
-from ksubjax.results.results import Results
 from ksubjax.support import text
-from ksubjax.support.files import write_atomically
+
+if TYPE_CHECKING:
+    from ksubjax.results.horizons import Sweep
+    from ksubjax.results.results import Results
 
 _KINDS: tuple[Literal["reward", "regret"], ...] = ("reward", "regret")
 
@@ -20,9 +21,11 @@ def say(kind: str, message: object) -> None:
     print(f"{kind}: {lines}", file=sys.stderr)
 
 
-def report(results: Results | Sweep, folder: Path) -> None:
+def report(results: "Results | Sweep", folder: Path) -> None:
     """Prints the summary, and writes it and the figures beside the results."""
     from ksubjax.plots.style import save
+    from ksubjax.results.horizons import Sweep
+    from ksubjax.support.files import write_atomically
 
     print(results)
     write_atomically(folder / "summary.csv", text.csv_bytes(results.summary().reset_index()))

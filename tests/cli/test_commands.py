@@ -126,7 +126,7 @@ def test_version(cli):
 
 def test_importing_starts_no_back_end_and_no_plotting():
     code = (
-        "import sys, ksubjax, ksubjax.cli; from jax._src import xla_bridge;"
+        "import sys, ksubjax.cli; from ksubjax import *; from jax._src import xla_bridge;"
         "print(xla_bridge.backends_are_initialized(), {'matplotlib', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False set()\n"
