@@ -10,6 +10,7 @@ import typer
 import ksubjax
 from ksubjax.cli import commands, experiments, live, offline
 from ksubjax.cli.report import say
+from ksubjax.support import files, progress
 
 app = typer.Typer(
     add_completion=False,
@@ -49,7 +50,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Runs the command, and exits. Bad input ends in one message and status 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A label may not fit the terminal's code page.
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), progress.shown(True), files.sparing_inputs():
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             app(arguments, prog_name="ksubjax")

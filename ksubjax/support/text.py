@@ -11,8 +11,11 @@ if TYPE_CHECKING:
 
 
 def for_spreadsheet(cell: Any) -> Any:
-    """`cell`, with a leading apostrophe if a spreadsheet would read it as a formula."""
-    is_formula = isinstance(cell, str) and re.match(r"[\t\r]|\s*[=+\-@]", cell)
+    """`cell`, with a leading apostrophe if a spreadsheet would read it as a formula.
+
+    Text that looks guarded already is guarded again, so that a reader can always undo this.
+    """
+    is_formula = isinstance(cell, str) and re.match(r"'*(?:[\t\r]|\s*[=+\-@])", cell)
     return f"'{cell}" if is_formula else cell
 
 
