@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ksubjax.constraints import Constraint
-from ksubjax.support import randomness, validation
+from ksubjax.support import pairs, randomness, validation
 
 
 @jax.tree_util.register_static
@@ -68,10 +68,36 @@ class Space:
         known = jnp.all((assignment >= 0) & (assignment <= self.num_types))
         return known & self.constraint.feasible(assignment)
 
+    @property
+    def width(self) -> int:
+        """The length of a listed action."""
+        return max(self.rank, 1)
+
+    def listed(self, assignments: Array) -> Array:
+        """int32[..., width] listed actions, from feasible `assignments`: int32[..., n]."""
+        return pairs.listed(assignments, self.num_types, self.width)
+
+    def expand(self, listed: Array) -> Array:
+        """int32[..., n] assignments, from `listed` actions: int32[..., width]."""
+        return pairs.expand(listed, *self.shape)
+
     def sample(self, key: Array, count: int) -> Array:
         """int32[count, n], independent random full assignments."""
+        drawn = self._drawn_as_lists(key, count)
+        if drawn is not None:
+            return self.expand(drawn)
         draw = jax.vmap(lambda key: self.constraint.sample(key, *self.shape))
         return draw(randomness.split(key, count))
+
+    def sample_pairs(self, key: Array, count: int) -> Array:
+        """What `sample` gives, as listed actions: int32[count, width], or [count, n] if dense."""
+        drawn = self._drawn_as_lists(key, count)
+        return pairs.listed(self.sample(key, count), self.num_types) if drawn is None else drawn
+
+    def _drawn_as_lists(self, key: Array, count: int) -> Array | None:
+        if not pairs.stands_in(self.constraint, "sample_pairs", "sample"):
+            return None
+        return self.constraint.sample_pairs(key, count, *self.shape)
 
     def scaled(self, rewards: Array) -> Array:
         """`rewards` mapped from the reward range to [0, 1]."""

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from ksubjax.support.pairs import changed, listed
 from ksubjax.support.pytree import Pytree
 
 
@@ -30,7 +31,12 @@ class Queries(Pytree):
             base=base, items=slots // num_types, types=slots % num_types + 1, mask=wanted.ravel()
         )
 
+    def pairs(self, slots: Array, num_types: int, width: int) -> Array:
+        """int32[B, width + 1], `actions(slots)` as lists, if `width` holds the base."""
+        base = listed(self.base, num_types, width)
+        return changed(base, self.items[slots], self.types[slots], num_types)
+
     def actions(self, slots: Array) -> Array:
         """int32[B, n], the whole assignments in `slots`: int32[B]."""
-        changed = self.items[slots, None] == jnp.arange(self.base.size, dtype=jnp.int32)
-        return jnp.where(changed, self.types[slots, None], self.base)
+        here = self.items[slots, None] == jnp.arange(self.base.size, dtype=jnp.int32)
+        return jnp.where(here, self.types[slots, None], self.base)

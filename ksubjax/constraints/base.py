@@ -67,6 +67,13 @@ class Constraint(abc.ABC):
         """int32[n], a full assignment that takes pairs in a uniformly random order."""
         return self.heaviest(randomness.uniform(key, (num_items, num_types)))
 
+    def sample_pairs(self, key: Array, count: int, num_items: int, num_types: int) -> Array | None:
+        """int32[count, rank] listed actions, distributed as `sample`'s, or None if it is no faster.
+
+        This is what spares a random play from costing n.
+        """
+        return None
+
     def may_follow(self, assignment: Array, num_types: int) -> Array:
         """bool[n], False for items that cannot come next in a full assignment listed by item.
 

@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ksubjax.constraints import sampling
 from ksubjax.constraints.base import Constraint
 from ksubjax.support import randomness, validation
-from ksubjax.support.arrays import indices
+from ksubjax.support.arrays import indices, tally
 
 _MOST_UNITS = 2**30
 
@@ -82,6 +83,34 @@ class Knapsack(Constraint):
     def sample(self, key: Array, num_items: int, num_types: int) -> Array:
         order = randomness.uniform(key, (num_items, num_types))
         return self.fill(jnp.zeros(num_items, jnp.int32), order)
+
+    def sample_pairs(self, key: Array, count: int, num_items: int, num_types: int) -> Array | None:
+        rank = self.rank(num_items, num_types)
+        if not sampling.is_sparse(8 * rank, num_items):
+            return None
+        order = np.argsort(self._units[0], kind="stable")
+        costs = jnp.asarray(self._units[0][order])
+
+        def take(slot: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            # In order of cost, the items that still fit come first. `taken` is kept sorted.
+            taken, room = carry
+            fitting = jnp.searchsorted(costs, room, side="right").astype(jnp.int32)
+            left = fitting - tally(taken < fitting, axis=0)
+            place = randomness.below(for_items[slot], left)
+            place += tally((taken < fitting) & (taken - indices(rank)[:, None] <= place), axis=0)
+            place = jnp.where(left > 0, place, num_items)
+            before = jnp.roll(taken, 1, axis=0).at[0].set(-1)
+            return jnp.clip(place, before, taken), room - jnp.where(left > 0, costs[place], 0)
+
+        for_items, for_types = randomness.word_pairs(key, (rank, count))
+        start = (
+            jnp.full((rank, count), num_items, jnp.int32),
+            jnp.full(count, np.int32(self._units[1])),
+        )
+        taken = lax.fori_loop(jnp.int32(0), jnp.int32(rank), take, start)[0]
+        items = jnp.asarray(order, jnp.int32)[taken]
+        pairs = sampling.typed(for_types, items, np.zeros(rank, np.int32), num_types)
+        return jnp.where(num_items > taken.T, pairs, -1)
 
     def may_follow(self, assignment: Array, num_types: int) -> Array:
         # The items from the next one on must be able to crowd out each item passed over.

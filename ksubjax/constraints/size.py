@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ksubjax.constraints import sampling
 from ksubjax.constraints.base import Constraint
 from ksubjax.constraints.matroid import ItemMatroid
 from ksubjax.support import randomness, validation
@@ -79,6 +80,17 @@ class _Quotas(ItemMatroid):
         _, taken = lax.scan(visit, jnp.uint32(0), items)
         types = (bits % num_types + 1).astype(jnp.int32)
         return jnp.where(taken, types, 0)[np.argsort(order)]
+
+    def sample_pairs(self, key: Array, count: int, num_items: int, num_types: int) -> Array | None:
+        groups, quotas = self.quotas(num_items)
+        if not sampling.is_sparse(rank := int(quotas.sum()), num_items):
+            return None
+        owners, sizes = np.arange(len(quotas)).repeat(quotas), np.bincount(groups)
+        for_items, for_types = randomness.word_pairs(key, (rank, count))
+        places = sampling.distinct(for_items, sizes[owners] - _places(owners), owners, rank)
+        members = jnp.asarray(np.argsort(groups, kind="stable"), jnp.int32)
+        items = members[(sizes.cumsum() - sizes).astype(np.int32)[owners, None] + places]
+        return sampling.typed(for_types, items, np.zeros(rank, np.int32), num_types)
 
 
 def _places(ordered: np.ndarray) -> np.ndarray:
@@ -214,6 +226,13 @@ class IndividualSize(Constraint):
         draws = randomness.bits(key, num_items) % unseen
         ends = running_sum(self._sample_sizes(key, num_items))
         return lax.scan(visit, ends, draws.astype(jnp.int32))[1]
+
+    def sample_pairs(self, key: Array, count: int, num_items: int, num_types: int) -> Array | None:
+        rank = sum(self.budgets)
+        if rank > num_items or not sampling.is_sparse(rank, num_items):
+            return None
+        types = np.arange(1, num_types + 1, dtype=np.int32).repeat(self.budgets)
+        return sampling.any_items(key, count, types, (num_items, num_types), rank)
 
 
 def _splits(earlier: list[int], items: int, budget: int) -> list[int]:

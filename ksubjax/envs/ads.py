@@ -9,7 +9,8 @@ from jax.typing import ArrayLike
 
 from ksubjax.envs.base import Environment, Recipe, checked_actions
 from ksubjax.support import randomness, validation
-from ksubjax.support.arrays import indices
+from ksubjax.support.arrays import indices, tally
+from ksubjax.support.pairs import expand
 from ksubjax.support.pytree import static
 
 
@@ -23,6 +24,7 @@ class AdAllocation(Environment):
     ranked: Array  # int32[n, k]
     weights: Array  # float32[n, k]
     click_rates: Array  # float32[n, k]
+    places: Array  # int32[n k], the row of each pair in those tables
 
     def _allocated(self, actions: Array) -> Array:
         """bool[n, k, B], in each advertiser's order."""
@@ -42,6 +44,16 @@ class AdAllocation(Environment):
         room = jnp.tile(jnp.array(self.contracts, jnp.int32)[:, None], len(actions))
         start = room, jnp.zeros(room.shape, jnp.float32)
         return lax.scan(sell, start, (clicked, self.weights))[0][1].sum(axis=0)
+
+    def play_pairs(self, key: Array, pairs: Array) -> Array:
+        if pairs.shape[1] ** 2 > 8 * self.places.size:  # Every impression in turn is less work.
+            return self.play(key, expand(pairs, self.num_items, self.num_types))
+        places, buyers = self.places[pairs], pairs % self.num_types
+        draws = randomness.uniform(key, pairs.shape)
+        clicked = (pairs >= 0) & (draws < self.click_rates[places, buyers])
+        ahead = (buyers[:, None] == buyers[..., None]) & (places[:, None] < places[..., None])
+        room = jnp.array(self.contracts, jnp.int32)[buyers] - tally(ahead & clicked[:, None], 2)
+        return jnp.where(clicked & (room > 0), self.weights[places, buyers], 0).sum(axis=1)
 
     def value(self, actions: ArrayLike) -> Array:
         """float32[B], the exact mean revenue of `actions`: int32[B, n]."""
@@ -99,6 +111,7 @@ def ad_allocation(
         recipe=Recipe("ad_allocation", arguments),
         contracts=limits,
         ranked=jnp.asarray(ranked, jnp.int32),
+        places=jnp.asarray(np.argsort(ranked, axis=0).ravel(), jnp.int32),
         weights=jnp.asarray(ranked_worth, jnp.float32),
         click_rates=jnp.asarray(np.take_along_axis(rates, ranked, axis=0), jnp.float32),
     )

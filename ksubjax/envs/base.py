@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from ksubjax.support.pairs import expand, stands_in
 from ksubjax.support.pytree import Pytree, host, static
 
 
@@ -26,7 +27,8 @@ class Recipe(NamedTuple):
 class Environment(Pytree):
     """A source of noisy total rewards. Subclass it, declare array fields and define `play`.
 
-    Where the mean reward has a closed form, also define `value(actions) -> float32[B]`.
+    Where the mean reward has a closed form, also define `value(actions) -> float32[B]`. Where a
+    play can cost less than n, also define `play_pairs(key, pairs)`, for listed actions.
 
     Attributes:
       num_items: n.
@@ -55,6 +57,13 @@ class Environment(Pytree):
     def play(self, key: Array, actions: ArrayLike) -> Array:
         """float32[B] rewards of B independent plays of `actions`: int32[B, n]."""
         raise NotImplementedError(f"{type(self).__name__} must define play(key, actions).")
+
+
+def play_listed(env: Environment, key: Array, pairs: Array) -> Array:
+    """float32[B] rewards of listed actions, int32[B, width], on any environment."""
+    if stands_in(env, "play_pairs", "play"):
+        return env.play_pairs(key, pairs)  # type: ignore[attr-defined]
+    return env.play(key, expand(pairs, env.num_items, env.num_types))
 
 
 def checked_actions(env: Environment, actions: ArrayLike) -> Array:

@@ -1,5 +1,6 @@
 """The k-topic independent cascade, and what it shares with other diffusions."""
 
+import functools
 from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -15,13 +16,15 @@ from ksubjax.kernels.network import Network, reachable_network
 from ksubjax.kernels.selection import choose_kernel
 from ksubjax.kernels.sweep import Sweep
 from ksubjax.support import validation
-from ksubjax.support.pytree import host, static
+from ksubjax.support.pairs import listed
+from ksubjax.support.pytree import Lazy, host, static
 
 if TYPE_CHECKING:
     from ksubjax.kernels.cpu.frontier import Frontier
     from ksubjax.kernels.cpu.simd import Simd
 
 _FEW_CANDIDATES = 100
+_CPU_KERNELS = ("frontier", "simd")
 
 
 class Diffusion(Environment):
@@ -29,22 +32,59 @@ class Diffusion(Environment):
 
     Attributes:
       kernel: "sweep"; "simd", which gives the same rewards; or "frontier", whose draws differ.
-      compiled: the tables of a kernel for CPUs, if one was chosen.
-      sweep: the sweep's tables. They are always there, and every other platform plays them.
-      network: the arcs that both were built from.
+      tables: the kernel's, and last the sweep's, which other platforms play in a CPU kernel's
+        place. Each is built when it is first needed.
+      network: the arcs that they are built from.
+      automatic: whether the kernel was left to "auto".
     """
 
     kernel: str = static()
-    compiled: "Frontier | Simd | None"
-    sweep: Sweep
+    tables: tuple[Lazy, ...]
     network: Network | None = host(default=None)
+    automatic: bool = host(default=False)
+
+    @property
+    def compiled(self) -> "Frontier | Simd | None":
+        """The tables of a kernel for CPUs, if one was chosen."""
+        return self.tables[0].value if self.kernel in _CPU_KERNELS else None
+
+    @property
+    def sweep(self) -> Sweep:
+        return self.tables[-1].value
 
     def play(self, key: Array, actions: ArrayLike) -> Array:
         """float32[B] users reached, seeds included, in independent plays of int32[B, n]."""
         actions = checked_actions(self, actions)
         if not len(actions):
             return jnp.zeros(0, dtype=jnp.float32)
-        return _play(self.compiled, self.sweep, key, actions)
+        return _play_dense(self, key, actions)
+
+    def play_pairs(self, key: Array, pairs: Array) -> Array:
+        """`play` for listed actions, int32[B, width]. A row of padding costs nothing."""
+        own, portable = self.tables[0], self.tables[-1]
+        if len(self.tables) == 1:
+            counts = own.value.play(key, pairs)
+        else:
+            counts = lax.platform_dependent(
+                key, pairs, cpu=own.value.play, default=portable.value.play
+            )
+        return counts.astype(jnp.float32)
+
+    def for_budget(self, budget: int) -> "Diffusion":
+        """The same diffusion, on the kernel that "auto" chooses for plays of `budget` seeds."""
+        if not self.automatic or self.network is None or self.recipe is None:
+            return self
+        kernel = choose_kernel("auto", self.network, max(budget, 1))
+        if kernel == self.kernel:
+            return self
+        recipe = self.recipe._replace(arguments={**self.recipe.arguments, "kernel": kernel})
+        return self.replace(kernel=kernel, tables=_tables(kernel, self.network), recipe=recipe)
+
+    def for_platform(self, platform: str) -> "Diffusion":
+        """The same diffusion with only the tables that `platform` plays."""
+        if platform == "cpu" or len(self.tables) == 1:
+            return self.replace(tables=self.tables[:1])
+        return self.replace(kernel="sweep", tables=self.tables[-1:])
 
     def estimator(self, key: Array) -> Callable[[Any], np.ndarray] | None:
         """Answers offline queries from one shared sample of reverse-reachable sets.
@@ -59,12 +99,8 @@ class Diffusion(Environment):
 
 
 @jax.jit
-def _play(compiled: "Frontier | Simd | None", sweep: Sweep, key: Array, actions: Array) -> Array:
-    if compiled is None:
-        counts = sweep.play(key, actions)
-    else:
-        counts = lax.platform_dependent(key, actions, cpu=compiled.play, default=sweep.play)
-    return counts.astype(jnp.float32)
+def _play_dense(env: Diffusion, key: Array, actions: Array) -> Array:
+    return env.play_pairs(key, listed(actions, env.num_types))
 
 
 def independent_cascade(
@@ -120,7 +156,7 @@ def diffusion(
         raise ValueError("There are no candidates. Give at least one node that may be seeded.")
     labels = tuple(graph.labels[node] for node in nodes)
     network = reachable_network(graph, chances, nodes, exclusive=exclusive)
-    kernel = choose_kernel(kernel, network)
+    requested, kernel = kernel, choose_kernel(kernel, network)
     factory, name = (
         ("linear_threshold", "weights") if exclusive else ("independent_cascade", "probabilities")
     )
@@ -135,13 +171,18 @@ def diffusion(
         unit="users reached",
         recipe=Recipe(factory, arguments),
         kernel=kernel,
-        compiled=_compiled_tables(kernel, network),
-        sweep=Sweep.build(network),
+        tables=_tables(kernel, network),
         network=network,
+        automatic=requested == "auto",
     )
 
 
-def _compiled_tables(kernel: str, network: Network) -> "Frontier | Simd | None":
+def _tables(kernel: str, network: Network) -> tuple[Lazy, ...]:
+    names = (kernel, "sweep") if kernel in _CPU_KERNELS else (kernel,)
+    return tuple(Lazy(functools.partial(_build, name, network)) for name in names)
+
+
+def _build(kernel: str, network: Network) -> "Frontier | Simd | Sweep":
     """Importing a compiled kernel loads its machine code, so only the chosen one is imported."""
     if kernel == "frontier":
         from ksubjax.kernels.cpu.frontier import Frontier
@@ -151,4 +192,4 @@ def _compiled_tables(kernel: str, network: Network) -> "Frontier | Simd | None":
         from ksubjax.kernels.cpu.simd import Simd
 
         return Simd.build(network)
-    return None
+    return Sweep.build(network)

@@ -8,18 +8,20 @@ from jax.typing import ArrayLike
 from ksubjax.envs.base import Recipe, checked_actions
 from ksubjax.envs.noise import NoisyValue, noisy_fields
 from ksubjax.support import validation
-from ksubjax.support.arrays import indices
+from ksubjax.support.pairs import listed
 
 
 class Coverage(NoisyValue):
     """The total weight of the elements that the assigned pairs cover."""
 
-    covers: Array  # uint32[n, k + 1, words], one bit for each element; type 0 covers nothing
+    covers: Array  # uint32[n k + 1, words], one bit for each element; the last row is padding's
     weights: Array  # float32[words, 32]
 
     def value(self, actions: ArrayLike) -> Array:
-        sets = self.covers[indices(self.num_items), checked_actions(self, actions)]
-        union = lax.reduce(sets, np.uint32(0), lax.bitwise_or, (1,))
+        return self.value_pairs(listed(checked_actions(self, actions), self.num_types))
+
+    def value_pairs(self, pairs: Array) -> Array:
+        union = lax.reduce(self.covers[pairs], np.uint32(0), lax.bitwise_or, (1,))
         covered = (union[..., None] >> jnp.arange(32, dtype=jnp.uint32)) & 1
         return jnp.sum(jnp.where(covered == 1, self.weights, 0), axis=(1, 2))
 
@@ -47,14 +49,14 @@ def coverage(
     )
     if worth.shape != (count,):
         raise ValueError(f"weights has shape {list(worth.shape)}, but there are {count} elements.")
-    padded = np.pad(table, ((0, 0), (1, 0), (0, -count % 32)))
+    padded = np.pad(table.reshape(-1, count), ((0, 1), (0, -count % 32)))
     return Coverage(
         num_items=num_items,
         num_types=num_types,
         monotone=True,
         unit="weight covered",
         recipe=Recipe("coverage", {"covers": table, "weights": worth, "noise": noise}),
-        covers=jnp.asarray(np.packbits(padded, axis=2, bitorder="little").view("<u4")),
+        covers=jnp.asarray(np.packbits(padded, axis=1, bitorder="little").view("<u4")),
         weights=jnp.asarray(np.pad(worth, (0, -count % 32)).reshape(-1, 32), jnp.float32),
         **noisy_fields(worth.sum(), noise),
     )

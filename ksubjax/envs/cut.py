@@ -2,26 +2,50 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ksubjax.envs.base import Recipe, checked_actions
 from ksubjax.envs.noise import NoisyValue, noisy_fields
 from ksubjax.graph import Graph
 from ksubjax.support import validation
+from ksubjax.support.pairs import expand
 
 
 class Cut(NoisyValue):
     """The weight of the edges whose ends differ."""
 
-    ends: Array  # int32[2, edges]
+    ends: Array  # int32[2, edges], sorted, with the lower node first
     weights: Array  # float32[edges]
+    starts: Array  # int32[n + 1], where each node's edges to higher nodes begin
+    strengths: Array  # float32[n], the total weight of each node's edges
 
     def value(self, actions: ArrayLike) -> Array:
         first, second = checked_actions(self, actions).T[self.ends]
         weights = self.weights[:, None]
         scores = jnp.where((first > 0) & (second > 0), weights, weights / 2)
         return jnp.sum(jnp.where(first != second, scores, 0), axis=0)
+
+    def value_pairs(self, pairs: Array) -> Array:
+        """Half of each assigned node's edges, less the edges that join two of one type."""
+        steps = self.num_items.bit_length()
+        if pairs.shape[1] ** 2 * steps >= len(self.weights):  # Every edge is less work.
+            return self.value(expand(pairs, self.num_items, self.num_types))
+        nodes, types = jnp.divmod(pairs, self.num_types)
+        first, second = np.triu_indices(pairs.shape[1], 1)
+        lower = jnp.minimum(nodes[:, first], nodes[:, second])
+        higher = jnp.maximum(nodes[:, first], nodes[:, second])
+        end = self.starts[lower + 1]
+
+        def halve(step: Array, edge: Array) -> Array:
+            ahead = edge + (jnp.int32(1 << steps - 1) >> step)
+            return jnp.where((ahead < end) & (self.ends[1, ahead] <= higher), ahead, edge)
+
+        edge = lax.fori_loop(jnp.int32(0), jnp.int32(steps), halve, self.starts[lower])
+        joined = (lower >= 0) & (edge < end) & (self.ends[1, edge] == higher)
+        alike = jnp.where(joined & (types[:, first] == types[:, second]), self.weights[edge], 0)
+        halves = jnp.where(pairs >= 0, self.strengths[nodes], 0).sum(axis=1) / 2
+        return jnp.maximum(halves - alike.sum(axis=1), 0)
 
 
 def k_cut(
@@ -58,5 +82,9 @@ def k_cut(
         recipe=Recipe("k_cut", arguments),
         ends=jnp.asarray(ends, jnp.int32),
         weights=jnp.asarray(by_edge, jnp.float32),
+        starts=jnp.asarray(np.searchsorted(ends[0], np.arange(graph.num_nodes + 1)), jnp.int32),
+        strengths=jnp.asarray(
+            np.bincount(ends.ravel(), np.tile(by_edge, 2), graph.num_nodes), jnp.float32
+        ),
         **noisy_fields(by_edge.sum(), noise),
     )

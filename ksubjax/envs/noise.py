@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 
 from ksubjax.envs.base import Environment
 from ksubjax.support import randomness, validation
+from ksubjax.support.pairs import expand, stands_in
 
 
 class NoisyValue(Environment):
@@ -20,7 +21,15 @@ class NoisyValue(Environment):
         raise NotImplementedError
 
     def play(self, key: Array, actions: ArrayLike) -> Array:
-        means, (low, high) = self.value(actions), self.reward_range
+        return self._noisy(key, self.value(actions))
+
+    def play_pairs(self, key: Array, pairs: Array) -> Array:
+        if stands_in(self, "value_pairs", "value"):
+            return self._noisy(key, self.value_pairs(pairs))  # type: ignore[attr-defined]
+        return self.play(key, expand(pairs, self.num_items, self.num_types))
+
+    def _noisy(self, key: Array, means: Array) -> Array:
+        low, high = self.reward_range
         noise = self.noise * randomness.normals(key, means.shape)[0]
         # Clipping at the nearer bound alone would bias the mean, so both sides are clipped.
         room = jnp.maximum(jnp.minimum(means - low, high - means), 0)

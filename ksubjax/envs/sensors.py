@@ -19,7 +19,8 @@ from jax.typing import ArrayLike
 from ksubjax.envs import binning
 from ksubjax.envs.base import Environment, Recipe, checked_actions
 from ksubjax.support import randomness, validation
-from ksubjax.support.arrays import argmax, indices, tally
+from ksubjax.support.arrays import indices, tally
+from ksubjax.support.pairs import listed
 from ksubjax.support.pytree import static
 
 _MOST_BYTES = 2**30
@@ -36,26 +37,25 @@ class SensorPlacement(Environment):
     def _num_windows(self) -> int:
         return self.same.shape[2] - self.window + 1
 
-    def _entropy(self, actions: Array, starts: Array) -> Array:
-        """float32[B] bits, for `actions`: int32[B, n] and the windows at `starts`: int32[B]."""
+    def _entropy(self, pairs: Array, starts: Array) -> Array:
+        """float32[B] bits, for `pairs`: int32[B, width] and the windows at `starts`: int32[B]."""
         window, words = self.window, self.same.shape[3]
-        flat = self.same.reshape(self.num_items, self.num_types, -1)
+        flat = self.same.reshape(self.num_items * self.num_types, -1)
 
-        def read(action: Array, start: Array, bits: Array) -> tuple[Array, Array]:
-            item = argmax(action > 0)
-            corner = (item, jnp.maximum(action[item] - 1, 0), start * words)
-            same = lax.dynamic_slice(flat, corner, (1, 1, window * words)).ravel()
-            rest = jnp.where(indices(self.num_items) == item, 0, action)
-            return rest, jnp.where(action[item] > 0, bits & same, bits)
+        def read(unread: Array, start: Array, bits: Array) -> tuple[Array, Array]:
+            pair = unread.max()
+            corner = (jnp.maximum(pair, 0), start * words)
+            same = lax.dynamic_slice(flat, corner, (1, window * words)).ravel()
+            return jnp.where(unread == pair, -1, unread), jnp.where(pair >= 0, bits & same, bits)
 
         inside = _packed(np.arange(32 * words) < np.arange(window, 0, -1)[:, None]).ravel()
         _, bits = lax.fori_loop(
             jnp.int32(0),
-            tally(actions > 0, axis=1).max(initial=0),
+            tally(pairs >= 0, axis=1).max(initial=0),
             lambda _, carry: jax.vmap(read)(carry[0], starts, carry[1]),
-            (actions, jnp.tile(inside, (len(actions), 1))),
+            (pairs, jnp.tile(inside, (len(pairs), 1))),
         )
-        ones = lax.population_count(bits).reshape(len(actions), window, words)
+        ones = lax.population_count(bits).reshape(len(pairs), window, words)
         sizes = np.arange(window + 1)
         increments = np.diff(sizes * np.log2(np.maximum(sizes, 1)) / window, prepend=0)
         counts = ones.sum(axis=2, dtype=jnp.int32)
@@ -63,9 +63,11 @@ class SensorPlacement(Environment):
         return jnp.where(counts[:, 0] == window, 0, entropy)
 
     def play(self, key: Array, actions: ArrayLike) -> Array:
-        actions = checked_actions(self, actions)
-        starts = (randomness.bits(key, len(actions)) % self._num_windows).astype(jnp.int32)
-        return self._entropy(actions, starts)
+        return self.play_pairs(key, listed(checked_actions(self, actions), self.num_types))
+
+    def play_pairs(self, key: Array, pairs: Array) -> Array:
+        starts = (randomness.bits(key, len(pairs)) % self._num_windows).astype(jnp.int32)
+        return self._entropy(pairs, starts)
 
 
 class SmallSensorPlacement(SensorPlacement):
@@ -73,9 +75,9 @@ class SmallSensorPlacement(SensorPlacement):
 
     def value(self, actions: ArrayLike) -> Array:
         """float32[B], the mean entropy of `actions`: int32[B, n] over all windows."""
-        actions = checked_actions(self, actions)
-        starts = jnp.tile(indices(self._num_windows)[:, None], len(actions))
-        return lax.map(lambda start: self._entropy(actions, start), starts).mean(axis=0)
+        pairs = listed(checked_actions(self, actions), self.num_types)
+        starts = jnp.tile(indices(self._num_windows)[:, None], len(pairs))
+        return lax.map(lambda start: self._entropy(pairs, start), starts).mean(axis=0)
 
 
 def sensor_placement(

@@ -32,10 +32,12 @@ def rowwise(function: Callable[..., Array]) -> Callable[..., Array]:
 
 
 def in_groups(array: Array, size: int) -> Array:
-    """[groups, size, ...] from [rows, ...], with zeros to fill the last group."""
+    """[groups, size, ...] from [rows, ...], with padding (all bits set) in the last group."""
     groups = -(-len(array) // size)
     padding = [(0, groups * size - len(array))] + [(0, 0)] * (array.ndim - 1)
-    return jnp.pad(array, padding).reshape(groups, size, *array.shape[1:])
+    return jnp.pad(array, padding, constant_values=~array.dtype.type(0)).reshape(
+        groups, size, *array.shape[1:]
+    )
 
 
 def take_rows(array: Array, indices: Array) -> Array:

@@ -58,9 +58,11 @@ def reachable_network(
       exclusive: see `Network`.
     """
     useful = chances.any(axis=0) & (graph.sources != graph.targets)
-    others = reachable(
-        graph.sources[useful], graph.targets[useful], candidates, num_nodes=graph.num_nodes
-    )
+    others = np.zeros(graph.num_nodes, bool)
+    if len(candidates) < graph.num_nodes:
+        others = reachable(
+            graph.sources[useful], graph.targets[useful], candidates, num_nodes=graph.num_nodes
+        )
     others[candidates] = False
     nodes = np.concatenate([candidates, np.flatnonzero(others)])
     index = np.full(graph.num_nodes, -1, dtype=np.int32)

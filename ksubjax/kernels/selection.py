@@ -4,17 +4,20 @@ import warnings
 
 import numpy as np
 
-from ksubjax.kernels.network import Network, reachable
+from ksubjax.kernels.network import Network
 from ksubjax.support import devices, validation
 
 _NAMES = ("auto", "frontier", "simd", "sweep")
 
-_TRIAL_SEEDS = 2  # For each topic.
+_USUAL_SEEDS = 2  # For each topic, while the budget is unknown.
 _BUSY = 1 / 80  # The activity at which the two compiled kernels are about equally fast.
 
 
-def choose_kernel(requested: str, network: Network) -> str:
-    """The name of the kernel that will play: the one `requested`, or a choice for "auto"."""
+def choose_kernel(requested: str, network: Network, budget: int | None = None) -> str:
+    """The name of the kernel that will play: the one `requested`, or a choice for "auto".
+
+    `budget` is how many candidates a play seeds, if that is known.
+    """
     if not isinstance(requested, str) or requested not in _NAMES:
         raise ValueError(
             f"kernel must be one of {', '.join(map(repr, _NAMES))}, not {requested!r}. "
@@ -26,7 +29,8 @@ def choose_kernel(requested: str, network: Network) -> str:
     if requested == "auto":
         if platform != "cpu":
             return "sweep"
-        return "simd" if not network.exclusive and activity(network) > _BUSY else "frontier"
+        seeds = _USUAL_SEEDS * network.num_types if budget is None else budget
+        return "simd" if not network.exclusive and _is_busy(network, seeds) else "frontier"
     if requested == "frontier" and platform != "cpu":
         warnings.warn(
             f"The frontier kernel runs only on CPUs, so this {platform} plays the sweep kernel, "
@@ -37,21 +41,33 @@ def choose_kernel(requested: str, network: Network) -> str:
     return requested
 
 
-def activity(network: Network) -> float:
-    """The nodes reached and live arcs followed in a small cascade, for each arc and topic.
+def _is_busy(network: Network, budget: int) -> bool:
+    """Whether the nodes reached and live arcs followed in a play pass `_BUSY` of arcs x topics.
 
     The frontier kernel's work is in proportion to the former, and the SIMD kernel's to the latter.
-    The trials start from random candidates, and their draws are always the same.
+    The trials start from random candidates, and their draws are always the same. All are searched
+    together, a level at a time, until the answer is known.
     """
     generator = np.random.PCG64(0)  # NumPy promises never to change its raw stream.
-    size = max(network.chances.size, 1)
-    trials = min(32, 4 + 2**22 // size)
-    events = 0
-    for chances in network.chances.T:
-        for _ in range(trials):
-            live = generator.random_raw(len(chances)) >> np.uint64(11) < chances * 2**53
-            seeds = (generator.random_raw(_TRIAL_SEEDS) % network.num_items).astype(np.int32)
-            tails = network.sources[live]
-            found = reachable(tails, network.targets[live], seeds, num_nodes=network.num_nodes)
-            events += int(found.sum() + found[tails].sum())
-    return events / trials / size
+    num_nodes, num_types, size = network.num_nodes, network.num_types, network.chances.size
+    trials = min(32, 4 + 2**22 // max(size, 1))
+    order = np.argsort(network.sources, kind="stable")
+    degrees = np.bincount(network.sources, minlength=num_nodes)
+    ends = degrees.cumsum()
+
+    # A state is (trial * k + topic) * nodes + node.
+    seeds = np.arange(trials * budget)
+    items = (generator.random_raw(len(seeds)) % network.num_items).astype(np.int64)
+    level = np.unique((seeds // budget * num_types + seeds % num_types) * num_nodes + items)
+    seen, allowance = np.zeros(trials * num_types * num_nodes, bool), _BUSY * trials * size
+    while len(level) and (allowance := allowance - len(level)) >= 0:
+        seen[level] = True
+        layers, nodes = np.divmod(level, num_nodes)
+        counts = degrees[nodes]
+        arcs = order[np.arange(counts.sum()) + (ends[nodes] - counts.cumsum()).repeat(counts)]
+        layers = layers.repeat(counts)
+        draws = generator.random_raw(len(arcs)) >> np.uint64(11)
+        live = draws < network.chances[arcs, layers % num_types] * 2**53
+        hit = layers[live] * num_nodes + network.targets[arcs[live]]
+        level, allowance = np.unique(hit[~seen[hit]]), allowance - len(hit)
+    return allowance < 0

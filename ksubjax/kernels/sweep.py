@@ -12,6 +12,7 @@ from ksubjax.kernels.choices import Choices
 from ksubjax.kernels.coins import Coins
 from ksubjax.kernels.network import Network, ranks_within
 from ksubjax.support import devices
+from ksubjax.support.arrays import first_set, indices, tally
 from ksubjax.support.pytree import Pytree, static
 from ksubjax.support.threefry import stream_keys
 
@@ -50,17 +51,17 @@ class Sweep(Pytree):
             coins=Choices.of(extended) if network.exclusive else Coins.of(extended.chances),
         )
 
-    def play(self, key: Array, actions: Array) -> Array:
-        """int32[B] nodes reached from `actions`: int32[B, n]."""
-        words = in_groups(actions, 32)
-        return _play_words(self, stream_keys(key, len(words)), words).ravel()[: len(actions)]
+    def play(self, key: Array, pairs: Array) -> Array:
+        """int32[B] nodes reached from listed actions, int32[B, width]."""
+        words = in_groups(pairs, 32)
+        return _play_words(self, stream_keys(key, len(words)), words).ravel()[: len(pairs)]
 
-    def spread(self, live: Array, actions: Array) -> Array:
+    def spread(self, live: Array, pairs: Array) -> Array:
         """int32[words, 32] nodes reached along given arcs.
 
         Args:
           live: uint32[arcs + 1, k, words], with all ones in the last row.
-          actions: int32[words, 32, n].
+          pairs: int32[words, 32, width].
         """
 
         def sweep(carry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -69,8 +70,7 @@ class Sweep(Pytree):
                 after |= take_rows(before, senders) & take_rows(live, arcs)
             return after, jnp.any(after != before)
 
-        seeds = _pack(actions, num_types=live.shape[1])
-        active = jnp.pad(seeds, [(0, self.senders.shape[1] - len(seeds)), (0, 0), (0, 0)])
+        active = _pack(pairs, self.senders.shape[1], num_types=live.shape[1])
         active, _ = lax.while_loop(lambda carry: carry[1], sweep, (active, jnp.bool_(True)))
         return _count(jnp.bitwise_or.reduce(active[: self.num_nodes], axis=1))
 
@@ -84,23 +84,30 @@ class Sweep(Pytree):
 
 
 @rowwise
-def _play_words(kernel: Sweep, keys: Array, actions: Array) -> Array:
-    """int32[words, 32] nodes reached, from uint32[words, 2] keys and int32[words, 32, n]."""
+def _play_words(kernel: Sweep, keys: Array, pairs: Array) -> Array:
+    """int32[words, 32] nodes reached, from uint32[words, 2] keys and int32[words, 32, width]."""
     limit = 1 << (kernel.block_words().bit_length() - 1)
     num_blocks = -(-len(keys) // limit)
     size = -(-len(keys) // num_blocks)
-    counts = lax.map(
-        lambda block: kernel.spread(kernel.coins.flip(block[0]), block[1]),
-        (in_groups(keys, size), in_groups(actions, size)),
-    )
-    return counts.reshape(-1, 32)[: len(keys)]
+    # Words with no seed reach nobody, so only the others are gathered into blocks.
+    seeded = (pairs >= 0).any(axis=(1, 2))
+    blocks = first_set(seeded, num_blocks * size).reshape(num_blocks, size)
+
+    def play(block: Array, counts: Array) -> Array:
+        words = blocks[block]
+        reached = kernel.spread(kernel.coins.flip(keys[words]), pairs[words])
+        return counts.at[jnp.where(words < 0, len(keys), words)].set(reached, mode="drop")
+
+    counts = jnp.zeros(pairs.shape[:2], jnp.int32)
+    return lax.fori_loop(jnp.int32(0), -(-tally(seeded) // size), play, counts)
 
 
-def _pack(actions: Array, *, num_types: int) -> Array:
-    """uint32[n, k, words] seed bits, from int32[words, 32, n]."""
-    types = jnp.arange(1, num_types + 1, dtype=jnp.int32)[:, None, None, None]
-    bits = (actions == types).astype(jnp.uint32) << jnp.arange(32, dtype=jnp.uint32)[:, None]
-    return bits.sum(axis=2, dtype=jnp.uint32).transpose(2, 0, 1)
+def _pack(pairs: Array, num_rows: int, *, num_types: int) -> Array:
+    """uint32[rows, k, words] seed bits, from int32[words, 32, width]."""
+    seeds = jnp.zeros((num_rows * num_types, len(pairs)), jnp.uint32)
+    places = jnp.where(pairs < 0, len(seeds), pairs), indices(len(pairs))[:, None, None]
+    bits = np.uint32(1) << np.arange(32, dtype=np.uint32)[:, None]
+    return seeds.at[places].add(bits, mode="drop").reshape(num_rows, num_types, -1)
 
 
 def _count(words: Array) -> Array:

@@ -1,7 +1,7 @@
 """What every online policy offers."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -36,7 +36,13 @@ class Policy(abc.ABC):
     """A pure state machine that sees only the space and the rewards of its own plays.
 
     A policy is immutable and hashable. All that changes lives in its state, a pytree.
+
+    Attributes:
+      revision: saved with each chunk of results. Raise it when a change makes the policy behave
+        differently, and not merely draw other numbers.
     """
+
+    revision: ClassVar[int] = 1
 
     def resolve(self, space: Space, horizon: int) -> "Policy":
         """The policy with its defaults filled in. Runs once on the host, and may warn or raise."""

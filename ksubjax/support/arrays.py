@@ -33,7 +33,8 @@ def argmax(values: Array, where: Array | None = None, axis: int | None = None) -
 
     Callers check for themselves that something is allowed.
     """
-    values = jnp.fmax(values.astype(jnp.float32), jnp.finfo(jnp.float32).min)
+    dtype = jnp.float64 if values.dtype == jnp.float64 else jnp.float32
+    values = jnp.fmax(values.astype(dtype), jnp.finfo(dtype).min)
     if where is not None:
         values = jnp.where(where, values, -jnp.inf)
     if axis is None:
@@ -73,6 +74,14 @@ def hashes(assignments: Array, salt: Array) -> Array:
     mixed = (assignments.astype(jnp.uint32) + 1) * salt
     mixed = (mixed ^ (mixed >> 15)) * jnp.uint32(0x9E3779B1)
     return jnp.sum(mixed ^ (mixed >> 13), axis=-1, dtype=jnp.uint32)
+
+
+def first_set(mask: Array, count: int) -> Array:
+    """int32[count], the first indices at which `mask`: bool[Q] is set, and then -1."""
+    totals, wanted = running_sum(mask), indices(count) + 1
+    method = "compare_all" if min(count, mask.size) <= 64 else "scan"
+    places = jnp.searchsorted(totals, wanted, method=method).astype(jnp.int32)
+    return jnp.where(places < mask.size, places, -1)
 
 
 def repeats(values: Array) -> Array:

@@ -1,8 +1,9 @@
 """Immutable records that pass through `jit`, `vmap` and `scan`, and control flow over them."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any, Self, TypeVar, dataclass_transform
+from typing import Any, Generic, Self, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -64,3 +65,25 @@ def when(condition: Array, update: Callable[[T], T], state: T) -> T:
         lambda carry: (jnp.bool_(False), update(carry[1])),
         (condition, state),
     )[1]
+
+
+@jax.tree_util.register_pytree_node_class
+class Lazy(Generic[T]):
+    """A pytree that is made only when its value or its leaves are first wanted."""
+
+    def __init__(self, make: Callable[[], T]) -> None:
+        self._make = make
+
+    @functools.cached_property
+    def value(self) -> T:
+        with jax.core.eval_context():  # It outlives any trace that first asks for it.
+            return self._make()
+
+    def tree_flatten(self) -> tuple[tuple[T], None]:
+        return (self.value,), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, children: tuple[T]) -> Self:
+        self = object.__new__(cls)
+        self.value = children[0]
+        return self

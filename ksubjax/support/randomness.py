@@ -49,6 +49,25 @@ def bits(key: Array, count: int) -> Array:
     return _words(key, _DRAWING, jnp.arange(math.ceil(count / 2), dtype=jnp.uint32)).ravel()[:count]
 
 
+def word_pairs(key: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Two arrays of random uint32 words."""
+    counters = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
+    words = _words(key, _DRAWING, counters)
+    return words[..., 0], words[..., 1]
+
+
+def below(words: Array, bounds: Array | np.ndarray | int) -> Array:
+    """int32 numbers from 0 up to `bounds`, each from one random uint32 of `words`.
+
+    This is the high half of their 64-bit product. Unlike a remainder, it vectorises.
+    """
+    limits = jnp.asarray(bounds).astype(jnp.uint32)
+    high, low, upper, lower = words >> 16, words & 0xFFFF, limits >> 16, limits & 0xFFFF
+    middle = high * lower + (low * lower >> 16)
+    carry = (middle & 0xFFFF) + low * upper
+    return (high * upper + (middle >> 16) + (carry >> 16)).astype(jnp.int32)
+
+
 def uniform(key: Array, shape: tuple[int, ...]) -> Array:
     """float32 numbers strictly between 0 and 1."""
     return (((bits(key, math.prod(shape)) >> 9).astype(jnp.float32) + 0.5) / 2**23).reshape(shape)

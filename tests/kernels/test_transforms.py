@@ -28,6 +28,7 @@ every_model = pytest.mark.parametrize(("model", "kernel"), MODELS_AND_KERNELS)
 # No random generator makes these, so that the checksums below depend on ksubjax alone.
 GRAPH = graph_of([(i % 23, (i * i + i // 23) % 23) for i in range(90)], 23)
 ACTIONS = (np.arange(8 * 70 * 4).reshape(8, 70, 4) ** 2 // 7 % 3).astype(np.int32)
+PAIRS = np.where(ACTIONS > 0, 2 * np.arange(4) + ACTIONS - 1, -1).astype(np.int32)
 KEYS = np.arange(16, dtype=np.uint32).reshape(8, 2)
 CHECKSUMS = {
     ("cascade", "frontier"): 21799854,
@@ -110,8 +111,8 @@ def test_the_size_of_a_block_changes_nothing(monkeypatch, platform, memory, bloc
     tables, expected = build("sweep").sweep, one_by_one("sweep")
     monkeypatch.setattr(devices, "hardware", lambda: devices.Hardware(platform, memory))
     monkeypatch.setattr(sweep, "_play_words", traced_afresh(sweep._play_words))
-    play, arguments = jax.jit(lambda *given: play_each(*given)), (tables, KEYS[:7], ACTIONS[:7])
-    assert f"length={blocks}" in str(play.trace(*arguments).jaxpr)
+    play, arguments = jax.jit(lambda *given: play_each(*given)), (tables, KEYS[:7], PAIRS[:7])
+    assert f"i32[{blocks},{-(-21 // blocks)}]" in str(play.trace(*arguments).jaxpr)
     np.testing.assert_array_equal(play(*arguments), expected[:7])
 
 
@@ -132,7 +133,7 @@ def test_the_number_of_workers_changes_nothing(monkeypatch, kernel, cores):
     monkeypatch.setattr(frontier, "_play_rows", traced_afresh(frontier._play_rows))
     monkeypatch.setattr(simd, "_play_words", traced_afresh(simd._play_words))
     play = jax.jit(lambda *given: play_each(*given))
-    arguments = tables, np.tile(KEYS, (9, 1)), np.tile(ACTIONS, (9, 1, 1))
+    arguments = tables, np.tile(KEYS, (9, 1)), np.tile(PAIRS, (9, 1, 1))
     assert f"u8[{cores},512]" in str(play.trace(*arguments).jaxpr)
     np.testing.assert_array_equal(play(*arguments), expected)
 

@@ -85,9 +85,9 @@ class Frontier(Pytree):
             gates=jnp.asarray(gates.astype(np.uint32)),
         )
 
-    def play(self, key: Array, actions: Array) -> Array:
-        """int32[B] nodes reached from `actions`: int32[B, n]."""
-        return _play_rows(self, stream_keys(key, len(actions)), actions)
+    def play(self, key: Array, pairs: Array) -> Array:
+        """int32[B] nodes reached from listed actions, int32[B, width]."""
+        return _play_rows(self, stream_keys(key, len(pairs)), pairs)
 
     @property
     def dart_room(self) -> int:
@@ -96,16 +96,16 @@ class Frontier(Pytree):
 
 
 @rowwise
-def _play_rows(kernel: Frontier, keys: Array, actions: Array) -> Array:
-    """int32[B] nodes reached, from uint32[B, 2] keys and int32[B, n] actions."""
+def _play_rows(kernel: Frontier, keys: Array, pairs: Array) -> Array:
+    """int32[B] nodes reached, from uint32[B, 2] keys and int32[B, width] pairs."""
     num_types, num_nodes, _ = kernel.states.shape
     num_states = num_types * num_nodes
     counts = bridge.call(
         search.TARGET,
-        [kernel.states, kernel.aliases, kernel.gates, keys, actions],
-        result=jax.ShapeDtypeStruct((len(actions), 1), jnp.int32),
+        [kernel.states, kernel.aliases, kernel.gates, keys, pairs],
+        result=jax.ShapeDtypeStruct((len(pairs), 1), jnp.int32),
         scratch=[num_states + num_nodes, 4 * (num_states + 1), 8 * kernel.dart_room],
-        most_workers=len(actions) // _PLAYS_PER_WORKER,
+        most_workers=len(pairs) // _PLAYS_PER_WORKER,
     )
     return counts[:, 0]
 

@@ -48,6 +48,19 @@ def fetch_add(context: Any, address: Any, amount: Any) -> Any:
 
 
 @intrinsic
+def prefetch(context: Any, address: Any) -> Any:
+    """Starts loading the memory at `address`, without waiting for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer, option = builder.inttoptr(values[0], ir.IntType(8).as_pointer()), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, option, option, option])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, option(0), option(3), option(1)])  # Read, keep, data.
+
+    return types.void(types.uint64), emit
+
+
+@intrinsic
 def call_xla(context: Any, function: Any, fields: Any) -> Any:
     """Calls one of XLA's functions on a struct of `fields`. Gives (error, the last field)."""
 

@@ -4,10 +4,10 @@ Indices are unsigned throughout, which spares Numba a test for negative ones at 
 """
 
 import numpy as np
-from numpy import ndarray, uint64
+from numpy import ndarray, uint32, uint64
 
 from ksubjax.kernels.cpu import bridge
-from ksubjax.kernels.cpu.machine import inlined
+from ksubjax.kernels.cpu.machine import inlined, prefetch
 
 TARGET = "ksubjax_frontier"
 
@@ -16,6 +16,7 @@ NODE, FIRST_GATE, END_GATE, FIRST_COUNT, NUM_COUNTS, FIRST_AIM, NUM_AIMS, FIRST_
 
 DART_BATCH = 256
 DART_RUN = 8
+_LOOK_AHEAD = 2  # plays
 
 _ZERO, _ONE, _HALF, _LOW_HALF = uint64(0), uint64(1), uint64(32), uint64(2**32 - 1)
 
@@ -80,17 +81,23 @@ def spread(
     return tail
 
 
+@inlined
+def _state(pair: uint32, num_types: int, num_nodes: int) -> uint64:
+    item = uint64(pair // uint32(num_types))
+    return (uint64(pair) - item * uint64(num_types)) * uint64(num_nodes) + item
+
+
 def _play_rows(job: int) -> None:
     """One worker's share of a call. `frontier._play_rows` lists the buffers."""
     num_types, num_nodes = bridge.shape(job, 0)
-    num_plays, num_items = bridge.shape(job, 4)
+    num_plays, width = bridge.shape(job, 4)
     num_workers = bridge.shape(job, 6)[0]
     num_states, worker = num_types * num_nodes, bridge.arrive(job)
     states = bridge.array(job, 0, np.uint32, (num_states, 8))
     aliases = bridge.array(job, 1, np.uint32, (bridge.shape(job, 1)[0], 3))
     gates = bridge.array(job, 2, np.uint32, (bridge.shape(job, 2)[0], 4))
     seeds = bridge.array(job, 3, np.uint64, (num_plays,))
-    actions = bridge.array(job, 4, np.int32, (num_plays, num_items))
+    pairs = bridge.array(job, 4, np.int32, (num_plays, width))
     counts = bridge.array(job, 5, np.int32, (num_plays,))
     marks = bridge.scratch(job, 6, worker, np.uint8, (num_states + num_nodes,))
     queue = bridge.scratch(job, 7, worker, np.uint32, (num_states + 1,))
@@ -103,13 +110,19 @@ def _play_rows(job: int) -> None:
         if first >= num_plays:
             break
         for play in range(first, min(first + share, num_plays)):
+            # On a large graph, waiting for a seed's row would take longer than a small cascade.
+            for place in range(width):
+                pair = uint32(pairs[uint64(min(play + _LOOK_AHEAD, num_plays - 1)), uint64(place)])
+                if pair < num_states:
+                    prefetch(states[_state(pair, num_types, num_nodes)].ctypes.data)
             tail = _ZERO
-            for item in range(num_items):
-                topic = uint64(actions[uint64(play), uint64(item)] - 1)
-                if topic < uint64(num_types):
-                    queue[tail] = topic * uint64(num_nodes) + uint64(item)
-                    marks[queue[tail]] = 1
-                    tail += _ONE
+            for place in range(width):
+                pair = uint32(pairs[uint64(play), uint64(place)])
+                if pair < num_states:  # Padding has wrapped round to the largest number.
+                    state = _state(pair, num_types, num_nodes)
+                    queue[tail] = state
+                    tail += _ONE - marks[state]
+                    marks[state] = 1
             tail = spread((states, aliases, gates), seeds[play], queue, tail, (marks, darts))
 
             repeats = _ZERO

@@ -26,7 +26,6 @@ from ksubjax.support.pytree import Pytree
 from ksubjax.support.threefry import stream_keys, threefry
 
 _TARGET = "ksubjax_simd"
-_PLAYS = 32 * WIDTH
 _QUEUED, _FLIPPED = 1, 2
 
 
@@ -54,23 +53,28 @@ class Simd(Pytree):
             biases=jnp.asarray(np.stack([digits, *darts], axis=2)),
         )
 
-    def play(self, key: Array, actions: Array) -> Array:
-        """int32[B] nodes reached from `actions`: int32[B, n]."""
-        words = in_groups(actions, 32)
-        return _play_words(self, stream_keys(key, len(words)), words).ravel()[: len(actions)]
+    def play(self, key: Array, pairs: Array) -> Array:
+        """int32[B] nodes reached from listed actions, int32[B, width]."""
+        words = in_groups(pairs, 32)
+        return _play_words(self, stream_keys(key, len(words)), words).ravel()[: len(pairs)]
 
 
 @rowwise
-def _play_words(kernel: Simd, keys: Array, actions: Array) -> Array:
-    """int32[words, 32] nodes reached, from uint32[words, 2] keys and int32[words, 32, n]."""
-    num_nodes, num_arcs = len(kernel.spans), len(kernel.ends)
-    blocks = in_groups(keys, WIDTH).transpose(0, 2, 1)
+def _play_words(kernel: Simd, keys: Array, pairs: Array) -> Array:
+    """int32[words, 32] nodes reached, from uint32[words, 2] keys and int32[words, 32, width]."""
+    num_nodes, num_arcs, num_types = len(kernel.spans), len(kernel.ends), len(kernel.biases)
     return bridge.call(
         _TARGET,
-        [kernel.spans, kernel.ends, kernel.biases, blocks, actions.reshape(32 * len(keys), -1)],
+        [kernel.spans, kernel.ends, kernel.biases, keys, pairs.reshape(len(keys), -1)],
         result=jax.ShapeDtypeStruct((len(keys), 32), jnp.int32),
-        scratch=[4 * WIDTH * num_arcs, 8 * WIDTH * num_nodes, 4 * (num_nodes + 1), num_nodes],
-        most_workers=len(blocks),
+        scratch=[
+            4 * WIDTH * num_arcs,
+            4 * WIDTH * num_nodes * (num_types + 1),
+            4 * (num_nodes + 1),
+            num_nodes * num_types,
+            4 * WIDTH * 3,
+        ],
+        most_workers=-(-len(keys) // WIDTH),
     )
 
 
@@ -135,47 +139,76 @@ def _spread(tables: tuple[ndarray, ...], topic: int, key: ndarray, scratch: tupl
             marks[target] |= news
 
 
+@inlined
+def _claim_block(job: int, pairs: ndarray, keys: ndarray, counts: ndarray, block: ndarray) -> int:
+    """Takes words until `WIDTH` of them hold a seed or none is left, and returns how many do.
+
+    `block`, uint32[3, WIDTH], receives the two halves of each such word's key, and its number.
+    """
+    size = 0
+    while size < WIDTH:
+        wanted = WIDTH - size
+        first = bridge.claim(job, wanted)
+        if first >= len(keys):
+            break
+        for word in range(first, min(first + wanted, len(keys))):
+            highest = -1
+            for place in range(pairs.shape[1]):
+                highest = max(highest, pairs[word, uint64(place)])
+            for bit in range(32):
+                counts[word, bit] = 0
+            block[0, size], block[1, size], block[2, size] = keys[word, 0], keys[word, 1], word
+            size += highest >= 0
+    return size
+
+
 def _play_blocks(job: int) -> None:
     """One worker's share of a call. `_play_words` lists the buffers."""
-    num_nodes, num_plays = bridge.shape(job, 0)[0], bridge.shape(job, 4)[0]
+    num_nodes, num_words = bridge.shape(job, 0)[0], bridge.shape(job, 3)[0]
     num_types, num_arcs = bridge.shape(job, 2)
-    num_blocks, num_items = bridge.shape(job, 3)[0], bridge.shape(job, 4)[1]
+    width = bridge.shape(job, 4)[1] // 32
     spans = bridge.array(job, 0, uint32, (num_nodes, 2))
     ends = bridge.array(job, 1, uint32, (num_arcs, 2))
     biases = bridge.array(job, 2, uint32, (num_types, num_arcs, 1 + coins.DARTS))
-    keys = bridge.array(job, 3, uint32, (num_blocks, 2, WIDTH))
-    actions = bridge.array(job, 4, np.int32, (num_plays, num_items))
-    counts = bridge.array(job, 5, np.int32, (num_plays,))
+    keys = bridge.array(job, 3, uint32, (num_words, 2))
+    pairs = bridge.array(job, 4, np.int32, (num_words, 32 * width))
+    counts = bridge.array(job, 5, np.int32, (num_words, 32))
     worker = bridge.arrive(job)
     live = bridge.scratch(job, 6, worker, uint32, (num_arcs, WIDTH))
-    both = bridge.scratch(job, 7, worker, uint32, (2, num_nodes * WIDTH))
+    # A row for each topic, by node and then word, and their union, by word and then node.
+    active = bridge.scratch(job, 7, worker, uint32, (num_types + 1, num_nodes * WIDTH))
     queue = bridge.scratch(job, 8, worker, uint32, (num_nodes + 1,))
-    marks = bridge.scratch(job, 9, worker, np.uint8, (num_nodes,))
-    active, reached = both[0], both[1]  # By node and then word, and by word and then node.
+    marks = bridge.scratch(job, 9, worker, np.uint8, (num_types, num_nodes))
+    block = bridge.scratch(job, 10, worker, uint32, (3, WIDTH))
+    reached = active[num_types]
 
     while True:
-        block = bridge.claim(job, 1)
-        if block >= num_blocks:
+        size = _claim_block(job, pairs, keys, counts, block)
+        if not size:
             break
-        first = block * _PLAYS
-        size = min(_PLAYS, num_plays - first)
-        reached[:] = 0
         for topic in range(num_types):
-            active[:], marks[:] = 0, 0
-            for play in range(size):
-                for item in range(num_items):
-                    if actions[first + play, uint64(item)] == topic + 1:
-                        active[item * WIDTH + play // 32] |= 1 << play % 32
-                        marks[item] = _QUEUED
-            _spread((spans, ends, biases), topic, keys[block], (live, active, queue, marks))
+            active[topic][:], marks[topic][:] = 0, 0
+        reached[:] = 0
+        for word in range(size):
+            for bit in range(32):
+                for place in range(bit * width, (bit + 1) * width):
+                    pair = uint32(pairs[block[2, word], uint64(place)])
+                    if pair < num_types * num_nodes:  # Padding has wrapped round to the largest.
+                        item, kind = pair // uint32(num_types), pair % uint32(num_types)
+                        active[kind, uint64(item * WIDTH + word)] |= 1 << bit
+                        marks[kind, item] = _QUEUED
+        for topic in range(num_types):
+            own = active[topic]
+            _spread((spans, ends, biases), topic, block, (live, own, queue, marks[topic]))
             for node in range(num_nodes):
                 for word in range(WIDTH):
-                    reached[uint64(word * num_nodes + node)] |= active[uint64(node * WIDTH + word)]
-        for play in range(size):
-            count, start = 0, play // 32 * num_nodes
-            for node in range(num_nodes):
-                count += reached[uint64(start + node)] >> play % 32 & 1
-            counts[first + play] = count
+                    reached[uint64(word * num_nodes + node)] |= own[uint64(node * WIDTH + word)]
+        for word in range(size):
+            for bit in range(32):
+                count = 0
+                for node in range(num_nodes):
+                    count += reached[uint64(word * num_nodes + node)] >> bit & 1
+                counts[block[2, word], bit] = count
     bridge.leave(job)
 
 
