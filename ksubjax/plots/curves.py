@@ -1,6 +1,6 @@
 """Reward and regret over time, and regret over horizons."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ksubjax.support.text import for_plot
 _KINDS = {"both": ["reward", "regret"], "reward": ["reward"], "regret": ["regret"]}
 
 
-def plot_curves(dataset: xr.Dataset, kind: str, ax: Any) -> Figure:
+def plot_curves(dataset: xr.Dataset, kind: str, ax: Any, mixed: Container[str]) -> Figure:
     """Each policy's mean curve, in a band of one standard deviation over seeds."""
     if kind not in _KINDS:
         raise ValueError(f"kind must be 'reward', 'regret' or 'both', not {kind!r}.")
@@ -24,7 +24,7 @@ def plot_curves(dataset: xr.Dataset, kind: str, ax: Any) -> Figure:
         raise ValueError("One pair of axes holds one kind of curve: give 'reward' or 'regret'.")
     figure, axes = style.panels(ax, len(_KINDS[kind]), (5.4 if kind == "both" else 7, 4.4))
     steps, attrs = dataset.step.values, dataset.attrs
-    labels = list(dataset.policy.values)
+    labels = [_label(name, mixed) for name in dataset.policy.values]
     handles: list[Any] = []
     for panel, name in zip(axes, _KINDS[kind], strict=True):
         if name == "reward":
@@ -53,7 +53,11 @@ def plot_curves(dataset: xr.Dataset, kind: str, ax: Any) -> Figure:
 
 
 def plot_scaling(
-    summary: pd.DataFrame, slopes: Mapping[str, float], attrs: Mapping[str, Any], ax: Any
+    summary: pd.DataFrame,
+    slopes: Mapping[str, float],
+    attrs: Mapping[str, Any],
+    ax: Any,
+    mixed: Container[str],
 ) -> Figure:
     """Final regret against the horizon. A logarithmic axis leaves out regrets of 0 or less."""
     figure, (panel,) = style.panels(ax, 1, (7, 5))
@@ -66,7 +70,7 @@ def plot_scaling(
         panel.fill_between(shown.index, *band, color=style.colour(i), alpha=0.15, linewidth=0)
         fit = "no slope" if np.isnan(slope) else f"slope {slope:.2f}"
         hidden = f", {len(rows) - len(shown)} not above 0" if len(shown) < len(rows) else ""
-        labels.append(f"{name} ({fit}{hidden})")
+        labels.append(f"{_label(name, mixed)} ({fit}{hidden})")
 
     positive = summary.regret[summary.regret > 0]
     horizons = np.unique(summary.index.get_level_values("horizon")).astype(float)
@@ -81,6 +85,10 @@ def plot_scaling(
         figure, ax, handles, labels, "Mean and 95% interval over seeds" + _mode_note(attrs)
     )
     return figure
+
+
+def _label(name: str, mixed: Container[str]) -> str:
+    return f"{name}, mixed revisions" if name in mixed else name
 
 
 def _tick(value: float, _: Any) -> str:

@@ -1,7 +1,7 @@
-"""Assembles seeds' outcomes into the xarray Dataset that users get."""
+"""Assembles seeds' outcomes into the xarray Dataset that users get, and takes it apart again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,30 @@ GREEDY, GIVEN = "offline greedy", "given"
 
 
 class Reference(NamedTuple):
-    """What regret is measured against. `optimum` and `alpha` are NaN when unknown."""
+    """What regret is measured against. OPT, alpha and the bounds on OPT are NaN when unknown."""
 
     value: float
     standard_error: float
     source: str
     optimum: float
     alpha: float
+    optimum_low: float = math.nan
+    optimum_high: float = math.nan
+
+    def attributes(self) -> dict[str, Any]:
+        """What is known, under the names that a dataset has for it."""
+        named = dict(zip(_ATTRIBUTES, self, strict=True))
+        if math.isnan(self.optimum) and math.isnan(self.optimum_high):
+            del named["alpha"]
+        return {name: value for name, value in named.items() if value == value}
+
+    @classmethod
+    def of(cls, attributes: Mapping[str, Any]) -> "Reference":
+        """Undoes `attributes`."""
+        return cls(*(np.asarray(attributes.get(name, math.nan)).item() for name in _ATTRIBUTES))
+
+
+_ATTRIBUTES = ("reference", "reference_standard_error", "reference_source", *Reference._fields[3:])
 
 
 class Outcomes(NamedTuple):
@@ -29,12 +46,18 @@ class Outcomes(NamedTuple):
 
     seeds: np.ndarray  # int64[S]
     cumulative_reward: np.ndarray  # float64[S, R]
-    solution: np.ndarray  # int32[S, n]
+    solution: np.ndarray  # int32[S, width] pair numbers, padded with -1
     commit_step: np.ndarray  # int32[S], negative if the run never committed
+    revision: int = 1  # of the policy that played
+    kernel: Any = None  # that played; empty if the environment has none
 
     @classmethod
     def concatenate(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        """Joins the waves of one chunk."""
+        seeds, cumulative, solution, commit_step = (
+            np.concatenate([part[field] for part in parts]) for field in range(4)
+        )
+        return cls(seeds, cumulative, solution, commit_step, parts[0].revision, parts[0].kernel)
 
     @staticmethod
     def seeds_in(parts: Sequence["Outcomes"]) -> np.ndarray:
@@ -50,28 +73,35 @@ def build_dataset(
     """The dataset of `seeds`, from each policy's chunks of outcomes."""
     import xarray as xr
 
+    from ksubjax.results import solutions
+
     description, steps = experiment.description, experiment.steps
     shape = (len(parts), len(seeds))
-    cumulative = np.empty((*shape, len(steps)))
-    solution = np.empty((*shape, len(description["item_labels"])), np.int32)
-    commit_step = np.empty(shape, np.int64)
-    wholes: list[np.ndarray] = [cumulative, solution, commit_step]
+    width = max(chunk.solution.shape[1] for chunks in parts for chunk in chunks)
+    cumulative, pairs = np.empty((*shape, len(steps))), np.empty((*shape, width), np.int32)
+    commit_step, revision = np.empty(shape, np.int64), np.empty(shape, np.int64)
+    kernel = np.empty(shape, object)
     order = np.argsort(seeds)
     for policy, chunks in enumerate(parts):
         for chunk in chunks:
             rows = order[np.searchsorted(seeds, chunk.seeds, sorter=order) % len(seeds)]
             wanted = seeds[rows] == chunk.seeds
-            for whole, part in zip(wholes, chunk[1:], strict=True):
-                whole[policy, rows[wanted]] = part[wanted]
+            here = policy, rows[wanted]
+            cumulative[here] = chunk.cumulative_reward[wanted]
+            pairs[here] = -1
+            pairs[*here, : chunk.solution.shape[1]] = chunk.solution[wanted]
+            commit_step[here] = chunk.commit_step[wanted]
+            revision[here], kernel[here] = chunk.revision, chunk.kernel
 
     curves, runs = ("policy", "seed", "step"), ("policy", "seed")
     dataset = xr.Dataset(
         {
             "cumulative_reward": (curves, cumulative),
             "regret": (curves, steps * reference.value - cumulative),
-            "solution": ((*runs, "item"), solution),
+            "solution": solutions.variable(pairs, *experiment.shape),
             "committed": (runs, commit_step >= 0),
             "commit_step": (runs, commit_step),
+            "revision": (runs, revision),
         },
         coords={
             "policy": np.array(experiment.names, object),
@@ -84,22 +114,34 @@ def build_dataset(
             "horizon": description["horizon"],
             "unit": description["unit"],
             "mode": "expected" if experiment.expected else "drawn",
-            "reference": reference.value,
-            "reference_standard_error": reference.standard_error,
-            "reference_source": reference.source,
+            **reference.attributes(),
         },
     )
-    if kernel := description["environment"].get("with", {}).get("kernel"):
-        dataset.attrs["kernel"] = kernel
-    if not math.isnan(reference.optimum):
-        dataset.attrs["optimum"] = reference.optimum
-        if not math.isnan(reference.alpha):
-            dataset.attrs["alpha"] = reference.alpha
-            dataset["alpha_regret"] = (
-                curves,
-                steps * reference.alpha * reference.optimum - cumulative,
-            )
+    if kernels := sorted(set(kernel.flat) - {""}):
+        dataset["kernel"] = runs, kernel
+        dataset.attrs["kernel"] = ", ".join(kernels)
+    if not math.isnan(reference.alpha * reference.optimum):
+        dataset["alpha_regret"] = curves, steps * reference.alpha * reference.optimum - cumulative
     return dataset
+
+
+def outcomes_in(dataset: "xr.Dataset", policy: int, wanted: np.ndarray) -> Iterator[Outcomes]:
+    """One policy's `wanted` seeds, bool[seeds], as a chunk for each revision and kernel."""
+    from ksubjax.results import solutions
+
+    runs = dataset.isel(policy=policy)
+    kernels = runs.kernel.values if "kernel" in runs else np.full(len(wanted), "")
+    revisions = runs.revision.values
+    for revision, kernel in sorted(set(zip(revisions[wanted], kernels[wanted], strict=True))):
+        some = runs.isel(seed=wanted & (revisions == revision) & (kernels == kernel))
+        yield Outcomes(
+            some.seed.values,
+            some.cumulative_reward.values,
+            solutions.listed(some.solution.variable, dataset.sizes["type"]),
+            some.commit_step.values,
+            int(revision),
+            str(kernel),
+        )
 
 
 def _coordinate(labels: list[Any]) -> np.ndarray:

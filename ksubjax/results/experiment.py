@@ -8,13 +8,15 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.storage import fingerprints
 from ksubjax.storage.descriptions import describe, has_own_code, plain_labels, rebuild
+from ksubjax.storage.fingerprints import Fingerprint
+
+_DIFFUSIONS = ("envs.independent_cascade", "envs.linear_threshold")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -60,6 +62,11 @@ class Experiment:
         return [name for name, _ in self.description["policies"]]
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """(n, k)."""
+        return len(self.description["item_labels"]), len(self.description["type_labels"])
+
+    @property
     def expected(self) -> bool:
         return self.description["expected"]
 
@@ -86,15 +93,32 @@ class Experiment:
         return {name: rebuild(policy, self.arrays) for name, policy in self.description["policies"]}
 
     @functools.cached_property
-    def identity(self) -> str:
-        """A digest of the description, which ties a saved chunk to its experiment."""
-        return hashlib.sha256(_canonical(self.description).encode()).hexdigest()
+    def essence(self) -> dict[str, Any]:
+        """The description without the kernel, since all kernels draw from one distribution."""
+        return self._with_kernel(None)
+
+    def _with_kernel(self, kernel: str | None) -> dict[str, Any]:
+        environment = self.description["environment"]
+        if environment.get("call") not in _DIFFUSIONS:
+            return self.description
+        arguments = environment["with"] | {"kernel": kernel}
+        return self.description | {"environment": environment | {"with": arguments}}
 
     @functools.cached_property
-    def own_code(self) -> dict[str, str]:
-        """Fingerprints of the user's own code, and the version of JAX that traced it."""
-        if self.saved_code is not None:
-            return self.saved_code
+    def identity(self) -> str:
+        """A digest that ties a saved chunk to its experiment."""
+        return _digest(self.essence)
+
+    @functools.cached_property
+    def version_1_identities(self) -> dict[str, str]:
+        """The kernel behind each digest that a chunk of format version 1 may have."""
+        has_kernel = self.description["environment"].get("call") in _DIFFUSIONS
+        kernels = ("frontier", "simd", "sweep") if has_kernel else ("",)
+        return {_digest(self._with_kernel(kernel)): kernel for kernel in kernels}
+
+    @functools.cached_property
+    def fingerprints(self) -> dict[str, Fingerprint]:
+        """Of each part that has the user's own code in it."""
         found, space = {}, self.problem.space
         if has_own_code(self.description["environment"]):
             found["environment"] = fingerprints.of_environment(self.problem)
@@ -106,23 +130,44 @@ class Experiment:
                 found[f"policy {name!r}"] = fingerprints.of_policy(
                     self.policies[name], space, horizon
                 )
-        return {**found, "jax": jax.__version__} if found else {}
+        return found
 
-    def differences(self, other: "Experiment") -> list[str]:
-        """The parts in which two experiments differ."""
-        parts = [
-            path
-            for part, mine in self.description.items()
-            for path in _differing(part, mine, other.description.get(part))
-        ]
-        if not parts and self.own_code.get("jax") != other.own_code.get("jax"):
-            warnings.warn(
-                "These results were begun under another version of JAX, so there is no telling "
-                "whether your own functions have changed since. They are taken to be the same.",
-                stacklevel=2,
-            )
-            return []
-        return parts or [k for k, code in self.own_code.items() if code != other.own_code.get(k)]
+    @property
+    def own_code(self) -> dict[str, str]:
+        """The fingerprints as files hold them, with the versions that they depend on."""
+        if self.saved_code is not None:
+            return self.saved_code
+        digests = {part: found.digest for part, found in self.fingerprints.items()}
+        return digests and digests | fingerprints.circumstances()
+
+    def differences(self, saved: "Experiment") -> list[str]:
+        """The parts in which this experiment differs from one that a file describes."""
+        if self.identity != saved.identity:
+            return [
+                path
+                for part in self.essence | saved.essence
+                for path in _differing(part, self.essence.get(part), saved.essence.get(part))
+            ]
+        now, then = self.own_code, saved.own_code
+        changed = [part for part in self.fingerprints if now[part] != then.get(part)]
+        if changed and now["jax"] != then.get("jax"):
+            cause = "under another version of JAX"
+        elif not changed or now["ksubjax"] == then.get("ksubjax"):
+            return changed
+        elif certain := [part for part in changed if not self.fingerprints[part].includes_ours]:
+            return certain
+        else:
+            cause = "with another version of ksubjax or kind of device, which your code builds on"
+        warnings.warn(
+            f"These results were begun {cause}, so there is no telling whether your own "
+            f"{' or '.join(changed)} has changed since. It is taken to be the same.",
+            stacklevel=2,
+        )
+        return []
+
+
+def _digest(description: Any) -> str:
+    return hashlib.sha256(_canonical(description).encode()).hexdigest()
 
 
 def _canonical(description: Any) -> str:

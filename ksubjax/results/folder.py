@@ -1,25 +1,33 @@
 """A folder that keeps an experiment's finished chunks, and survives any interruption.
 
-Each file appears whole or not at all, and a chunk is named by the digest of its bytes. So a
-damaged chunk is never mistaken for a sound one, even where file locks do not work.
+Each file appears whole or not at all. The description is in both experiment.nc and results.nc, and
+a finished seed in both a chunk and results.nc, so either copy stands in for the other. A file that
+cannot be used is renamed, and never overwritten.
 """
 
 import contextlib
 import functools
-import hashlib
+import itertools
 import json
+import os
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ksubjax.results import netcdf
-from ksubjax.results.dataset import Outcomes, Reference, build_dataset
+from ksubjax.results import chunk_files, netcdf
+from ksubjax.results.dataset import Outcomes, Reference, build_dataset, outcomes_in
 from ksubjax.results.experiment import Experiment
-from ksubjax.support.files import UNFINISHED, check_version, locked, write_atomically
+from ksubjax.results.netcdf import DamagedError
+from ksubjax.support.files import UNFINISHED, write_atomically
+from ksubjax.support.locks import locked
 
-_ADVICE = "It was left as it was. Choose another folder, or delete this one to start afresh."
+if TYPE_CHECKING:
+    import xarray as xr
+
+ADVICE = "It was left as it was. Choose another folder, or delete this one to start afresh."
 
 
 class Folder:
@@ -30,127 +38,160 @@ class Folder:
         self.header = path / "experiment.nc"
         self.chunks = path / "chunks"
         self.results = path / "results.nc"
+        self.sweep_index = path / "sweep.json"
 
-    def read_header(self) -> tuple[Experiment, Reference]:
-        dataset, experiment = netcdf.read_with_experiment(self.header)
-        return experiment, Reference(**json.loads(dataset.attrs["reference"]))
+    def chunk_paths(self) -> list[Path]:
+        return sorted(self.chunks.glob("policy*.nc"))
+
+    def is_begun(self) -> bool:
+        return self.header.exists() or self.results.exists() or bool(self.chunk_paths())
+
+    def described(self) -> tuple[Experiment, Reference] | None:
+        """What was run here, if any sound file still says."""
+        with contextlib.suppress(FileNotFoundError, DamagedError):
+            return self._read_header()
+        with contextlib.suppress(FileNotFoundError, DamagedError):
+            dataset, experiment = netcdf.read(self.results)
+            return experiment, Reference.of(dataset.attrs)
+        return None
+
+    def _read_header(self) -> tuple[Experiment, Reference]:
+        dataset, experiment = netcdf.read(self.header)
+        try:
+            return experiment, Reference(**json.loads(dataset.attrs["reference"]))
+        except (KeyError, TypeError, ValueError) as error:
+            raise DamagedError(f"{self.header} is damaged.") from error
 
     def check_holds(self, experiment: Experiment) -> Reference | None:
         """Raises if the folder holds any other experiment. Returns the saved reference, if any."""
         if self.path.exists() and not self.path.is_dir():
             raise ValueError(f"{self.path} is a file, and results need a folder.")
-        if sweep_index(self.path).exists():
+        if self.sweep_index.exists():
             raise ValueError(
-                f"{self.path} holds another experiment: a sweep over horizons. {_ADVICE}"
+                f"{self.path} holds another experiment: a sweep over horizons. {ADVICE}"
             )
-        # The header is written first, so looking for it last cannot mistake a run that is starting.
-        has_results = self.results.exists() or any(self.chunks.glob("*.nc"))
-        if not self.header.exists():
-            if has_results:
-                raise ValueError(f"{self.path} holds results but no {self.header.name}. {_ADVICE}")
+        if (saved := self.described()) is None:
+            self._check_chunks(experiment)
             return None
-        saved, reference = self.read_header()
-        if differences := experiment.differences(saved):
+        if differences := experiment.differences(saved[0]):
             raise ValueError(
                 f"{self.path} holds another experiment, which differs in "
-                f"{', '.join(differences)}. {_ADVICE}"
+                f"{', '.join(differences)}. {ADVICE}"
             )
-        return reference
+        return saved[1]
+
+    def _check_chunks(self, experiment: Experiment) -> None:
+        """With no description left, the chunks' own digests of it have to do."""
+        paths = self.chunk_paths()
+        for path in paths:
+            with contextlib.suppress(DamagedError, OSError):
+                if chunk_files.read(path, experiment) is None:
+                    raise ValueError(
+                        f"{self.path} holds the chunks of another experiment, and no sound "
+                        f"{self.header.name} to say which. {ADVICE}"
+                    )
+        if paths and experiment.own_code:
+            warnings.warn(
+                f"{self.header} is lost, so there is no telling whether your own functions have "
+                "changed since. They are taken to be the same.",
+                stacklevel=2,
+            )
 
     @contextlib.contextmanager
     def claimed_for(self, experiment: Experiment) -> Iterator[Reference | None]:
         """Keeps other processes out of the folder. Gives the saved reference, if there is one."""
-        self.check_holds(experiment)
-        with locked(self.path / ".lock"):
+        lock = self.path / ".lock"
+        if not lock.exists():  # A folder that is refused must not gain a lock file.
+            self.check_holds(experiment)
+        with locked(lock):
             saved = self.check_holds(experiment)
             for draft in (*self.path.glob(f".*{UNFINISHED}"), *self.chunks.glob(f".*{UNFINISHED}")):
                 draft.unlink(missing_ok=True)
             yield saved
 
-    def begin(self, experiment: Experiment, reference: Reference) -> None:
-        """Saves what is to be run."""
+    def begin(self, experiment: Experiment, reference: Reference) -> list[list[Outcomes]]:
+        """Saves what is to be run, and mends the folder. Returns each policy's saved outcomes."""
         import xarray as xr
 
+        try:
+            self._read_header()
+        except FileNotFoundError:
+            pass
+        except DamagedError:
+            set_aside(self.header, f"{self.header} is damaged.", mend=True)
         header = xr.Dataset(attrs={"reference": json.dumps(reference._asdict())})
         write_atomically(self.header, netcdf.to_bytes(header, experiment))
-        self.chunks.mkdir(exist_ok=True)
+        return self.outcomes(experiment, mend=True)
 
     def write_chunk(self, experiment: Experiment, policy: int, outcomes: Outcomes) -> None:
-        import xarray as xr
+        chunk_files.write(self.chunks, experiment, policy, outcomes)
 
-        dimensions = [("seed",), ("seed", "step"), ("seed", "item"), ("seed",)]
-        variables = dict(zip(Outcomes._fields, zip(dimensions, outcomes, strict=True), strict=True))
-        attributes = {"identity": experiment.identity, "policy": policy}
-        contents = netcdf.to_bytes(xr.Dataset(variables, attrs=attributes))
-        name = f"policy{policy}-seed{outcomes.seeds[0]}-{_digest(contents)}.nc"
-        write_atomically(self.chunks / name, contents)
+    def outcomes(self, experiment: Experiment, *, mend: bool) -> list[list[Outcomes]]:
+        """Each policy's sound chunks, and the seeds that only results.nc still holds.
 
-    def read_chunks(self, experiment: Experiment, *, mend: bool) -> list[list[Outcomes]]:
-        """Each policy's sound chunks. Damaged ones are reported, and set aside if `mend`."""
+        Files of no use are reported. With `mend` they are set aside, and lost chunks are restored.
+        """
         parts: list[list[Outcomes]] = [[] for _ in experiment.names]
-        for path in sorted(self.chunks.glob("policy*.nc")):
-            contents = path.read_bytes()
-            # A synced drive may add to a name, as in "... (1).nc".
-            chunk = netcdf.read(path, contents) if _digest(contents) in path.name else None
-            if chunk is not None and chunk.attrs["identity"] == experiment.identity:
-                outcomes = Outcomes(*(chunk[name].to_numpy() for name in Outcomes._fields))
-                parts[int(chunk.attrs["policy"])].append(outcomes)
-                continue
-            fault = "is damaged" if chunk is None else "belongs to another experiment"
-            remedy = "It is set aside, and its seeds are" if mend else "Resume the run to have it"
-            warnings.warn(f"The chunk {path} {fault}. {remedy} computed again.", stacklevel=2)
-            if mend:
-                path.replace(path.with_suffix(".damaged"))
+        for path in self.chunk_paths():
+            try:
+                if found := chunk_files.read(path, experiment):
+                    parts[found[0]].append(found[1])
+                else:
+                    set_aside(path, f"The chunk {path} belongs to another experiment.", mend=mend)
+            except DamagedError as error:
+                set_aside(path, str(error), mend=mend)
+            except OSError as error:  # It may be sound, and within reach next time.
+                set_aside(path, f"The chunk {path} cannot be read: {error.strerror}.", mend=False)
+        if (finished := self._finished(experiment, mend)) is not None:
+            for policy, chunks in enumerate(parts):
+                lost = ~np.isin(finished.seed.values, Outcomes.seeds_in(chunks))
+                for outcomes in outcomes_in(finished, policy, lost):
+                    chunks.append(outcomes)
+                    if mend:
+                        self.write_chunk(experiment, policy, outcomes)
         return parts
+
+    def _finished(self, experiment: Experiment, mend: bool) -> "xr.Dataset | None":
+        """What results.nc holds, if it is as `finish` writes it."""
+        if not self.results.exists():
+            return None
+        try:
+            dataset, described = netcdf.read(self.results)
+        except ValueError as error:
+            set_aside(self.results, str(error), mend=mend)
+            return None
+        sizes = dict(zip(("item", "type"), experiment.shape, strict=True))
+        if (
+            described.identity == experiment.identity
+            and {"cumulative_reward", "solution", "commit_step", "revision"} <= set(dataset)
+            and dataset.solution.dims == ("policy", "seed", "item")
+            and sizes.items() <= dataset.sizes.items()
+            and dataset.policy.values.tolist() == experiment.names
+            and np.array_equal(dataset.step.values, experiment.steps)
+        ):
+            return dataset
+        set_aside(self.results, f"{self.results} is not this folder's own.", mend=mend)
+        return None
 
     def finish(
         self, experiment: Experiment, reference: Reference, parts: Sequence[Sequence[Outcomes]]
     ) -> None:
-        """Writes every finished seed into one file, for those who want a single netCDF."""
+        """Writes every finished seed into one file."""
         dataset = build_dataset(experiment, reference, parts, finished_seeds(parts))
         write_atomically(self.results, netcdf.to_bytes(dataset, experiment))
+
+
+def set_aside(path: Path, fault: str, *, mend: bool) -> None:
+    """Reports a file of no use. With `mend`, it gets a name that no other file has."""
+    if not mend:
+        warnings.warn(f"{fault} It is left out until the run is resumed.", stacklevel=3)
+        return
+    names = (path.with_suffix(f".{i}.damaged" if i else ".damaged") for i in itertools.count())
+    spare = next(name for name in names if not os.path.lexists(name))
+    warnings.warn(f"{fault} It is kept as {spare.name}, and replaced.", stacklevel=3)
+    path.rename(spare)
 
 
 def finished_seeds(parts: Sequence[Sequence[Outcomes]]) -> np.ndarray:
     """The seeds that every policy has finished, in order."""
     return functools.reduce(np.intersect1d, (np.unique(Outcomes.seeds_in(p)) for p in parts))
-
-
-def _digest(contents: bytes) -> str:
-    return hashlib.sha256(contents).hexdigest()[:24]
-
-
-def sweep_index(folder: Path) -> Path:
-    return folder / "sweep.json"
-
-
-def horizon_folder(folder: Path, horizon: int) -> Path:
-    return folder / f"horizon-{horizon}"
-
-
-def read_sweep(folder: Path) -> list[int]:
-    """The horizons of the sweep that a folder holds."""
-    path = sweep_index(folder)
-    try:
-        index = json.loads(path.read_bytes())
-        version, horizons = int(index["format_version"]), [int(t) for t in index["horizons"]]
-    except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(f"{path} is damaged. Delete it, and resume the sweep.") from error
-    check_version(path, version, netcdf.FORMAT_VERSION)
-    return horizons
-
-
-def claim_sweep(folder: Path, horizons: list[int]) -> None:
-    """Marks a folder as holding a sweep over these horizons, or raises if it holds another."""
-
-    def check() -> None:
-        if Folder(folder).header.exists() or Folder(folder).results.exists():
-            raise ValueError(f"{folder} holds another experiment, at a single horizon. {_ADVICE}")
-        if sweep_index(folder).exists() and (saved := read_sweep(folder)) != horizons:
-            raise ValueError(f"{folder} holds another experiment, at horizons {saved}. {_ADVICE}")
-
-    check()
-    with locked(folder / ".lock"):
-        check()
-        index = {"format_version": netcdf.FORMAT_VERSION, "horizons": horizons}
-        write_atomically(sweep_index(folder), json.dumps(index).encode())

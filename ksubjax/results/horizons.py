@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ksubjax.results import revisions
 from ksubjax.results.results import Results, Tabulated, regret_caption
 from ksubjax.support.statistics import log_log_slope
 
@@ -51,10 +52,14 @@ class Sweep(Tabulated, Mapping[int, Results]):
         """Draws final regret against the horizon on log-log axes, beside a T^(2/3) line."""
         from ksubjax.plots.curves import plot_scaling
 
-        return plot_scaling(self.summary(), self.slopes(), self[max(self)].dataset.attrs, ax)
+        attrs, mixes = self[max(self)].dataset.attrs, revisions.mixed(self._revisions())
+        return plot_scaling(self.summary(), self.slopes(), attrs, ax, mixes)
 
     def _caption(self) -> str:
         return regret_caption(self[max(self)].dataset)
+
+    def _revisions(self) -> revisions.Counts:
+        return revisions.count(results.dataset for results in self.values())
 
 
 def _stacked(frames: Mapping[int, "pd.DataFrame"]) -> "pd.DataFrame":

@@ -1,59 +1,111 @@
-"""The netCDF files that results are saved in. docs/sweeps.md gives their layout."""
+"""The netCDF files of whole datasets. docs/sweeps.md gives their layout."""
 
 import io
 import json
-from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ksubjax.results.experiment import Experiment
+from ksubjax.storage.fingerprints import release
 from ksubjax.support.files import check_version
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _INPUT = "input_"
+_BY_ITEM = ("policy", "seed", "item")
 
 
-def to_bytes(dataset: "xr.Dataset", experiment: Experiment | None = None) -> bytes:
-    """A file that holds `dataset`, the format version and, if given, the experiment."""
-    dataset = dataset.assign_attrs(format_version=FORMAT_VERSION)
-    if experiment is not None:
-        dataset.attrs["ksubjax_version"] = metadata.version("ksubjax")
-        dataset.attrs["experiment"] = json.dumps(experiment.description)
-        dataset.attrs["own_code"] = json.dumps(experiment.own_code)
-        for name, array in experiment.arrays.items():
-            dataset[_INPUT + name] = [f"axis{i}_{name}" for i in range(array.ndim)], array
+class DamagedError(ValueError):
+    """A file cannot be read at all, as opposed to being sound but not what was wanted."""
+
+
+def to_bytes(dataset: "xr.Dataset", experiment: Experiment) -> bytes:
+    """A file that holds `dataset`, the format version and the experiment."""
+    import h5netcdf
+    import xarray as xr
+
+    from ksubjax.results import solutions
+
+    dataset = dataset.drop_encoding().assign_attrs(
+        format_version=FORMAT_VERSION,
+        ksubjax_version=release(),
+        experiment=json.dumps(experiment.description),
+        own_code=json.dumps(experiment.own_code),
+    )
+    for name, array in experiment.arrays.items():
+        dataset[_INPUT + name] = [f"axis{i}_{name}" for i in range(array.ndim)], array
+    solution = dataset.variables.get("solution")
+    if in_slabs := solution is not None and solution.dims == _BY_ITEM and solution.size > 0:
+        dataset = dataset.drop_vars("solution")
+    for variable in dataset.variables.values():
+        if variable.dtype.kind in "biuf" and variable.ndim and variable.size:
+            variable.encoding["fletcher32"] = True
+
     buffer = io.BytesIO()
-    dataset.to_netcdf(buffer, engine="h5netcdf")
+    with h5netcdf.File(buffer, "w") as file:
+        # Only recent releases of xarray let `to_netcdf` write this format to memory.
+        dataset.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
+        if in_slabs:
+            dense: Any = solution
+            chunk = (1, *solutions.slab_shape(dense.shape[1:]))
+            stored = file.create_variable(
+                "solution", _BY_ITEM, dense.dtype, chunks=chunk, compression=1, fletcher32=True
+            )
+            for policy in range(len(dense)):
+                for rows in solutions.slabs(dense.shape[1:]):
+                    stored[policy, rows] = dense[policy, rows].values
     return buffer.getvalue()
 
 
-def read(path: Path, contents: bytes | None = None) -> "xr.Dataset":
-    """The dataset in a file of ours, whose `contents` may have been read already."""
+def read(path: Path) -> tuple["xr.Dataset", Experiment]:
+    """The dataset and the experiment that `to_bytes` was given, in this or an earlier version."""
     import xarray as xr
 
-    buffer = io.BytesIO(path.read_bytes() if contents is None else contents)
+    contents = io.BytesIO(path.read_bytes())
     try:
-        dataset = xr.load_dataset(buffer, engine="h5netcdf")
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise ValueError(f"{path} is damaged, or is not a netCDF file of results.") from error
-    if "format_version" not in dataset.attrs:
+        with xr.open_dataset(contents, engine="h5netcdf", cache=False) as opened:
+            version = int(opened.attrs.get("format_version", 0))
+            ours = 0 < version <= FORMAT_VERSION and "experiment" in opened.attrs
+            found = _taken_from(opened) if ours else None
+    except MemoryError:
+        raise
+    except Exception as error:  # HDF5 and xarray have no one way to refuse broken bytes.
+        raise DamagedError(f"{path} is damaged, or is not a netCDF file of results.") from error
+    if not version:
         raise ValueError(f"{path} was not written by ksubjax: it has no format version.")
-    check_version(path, int(dataset.attrs["format_version"]), FORMAT_VERSION)
-    return dataset
-
-
-def read_with_experiment(path: Path) -> tuple["xr.Dataset", Experiment]:
-    """The dataset and the experiment that `to_bytes` was given."""
-    dataset = read(path)
-    if "experiment" not in dataset.attrs:
+    check_version(path, version, FORMAT_VERSION)
+    if found is None:
         raise ValueError(f"{path} is one chunk of a run. Open the run's folder instead.")
-    inputs = [str(name) for name in dataset.data_vars if str(name).startswith(_INPUT)]
+    return found
+
+
+def _taken_from(opened: "xr.Dataset") -> tuple["xr.Dataset", Experiment]:
+    from ksubjax.results import solutions
+
+    inputs = [str(name) for name in opened.data_vars if str(name).startswith(_INPUT)]
     experiment = Experiment(
-        description=json.loads(dataset.attrs.pop("experiment")),
-        arrays={name.removeprefix(_INPUT): dataset[name].to_numpy() for name in inputs},
-        saved_code=json.loads(dataset.attrs.pop("own_code")),
+        description=json.loads(opened.attrs.pop("experiment")),
+        arrays={name.removeprefix(_INPUT): opened[name].to_numpy() for name in inputs},
+        saved_code=json.loads(opened.attrs.pop("own_code")),
     )
-    return dataset.drop_vars(inputs), experiment
+    dataset = opened.drop_vars(inputs)
+    solution = dataset.variables.get("solution")
+    large = None
+    if solution is not None and solution.dims == _BY_ITEM and solution.size > solutions.MOST_CELLS:
+        num_types = experiment.shape[1]
+        pairs = solutions.joined([solutions.listed(runs, num_types)[None] for runs in solution])
+        large = solutions.variable(pairs, solution.shape[-1], num_types)
+        dataset = dataset.drop_vars("solution")
+    dataset = dataset.load()
+    if large is not None:
+        dataset["solution"] = large
+    if "committed" in dataset and "revision" not in dataset:  # Version 1 recorded neither by seed.
+        runs = dataset.committed
+        dataset["revision"] = runs.dims, np.ones(runs.shape, np.int64)
+        if "kernel" in dataset.attrs:
+            dataset["kernel"] = runs.dims, np.full(runs.shape, dataset.attrs["kernel"], object)
+    return dataset, experiment

@@ -9,7 +9,7 @@ import numpy as np
 
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
-from ksubjax.results import netcdf
+from ksubjax.results import netcdf, revisions
 from ksubjax.results.experiment import Experiment
 from ksubjax.support import text, validation
 from ksubjax.support.files import write_atomically
@@ -33,15 +33,23 @@ class Tabulated(abc.ABC):
     @abc.abstractmethod
     def _caption(self) -> str: ...
 
+    @abc.abstractmethod
+    def _revisions(self) -> revisions.Counts: ...
+
+    def _tables(self) -> list[tuple[str, "pd.DataFrame"]]:
+        mixes = revisions.mixed(self._revisions()).items()
+        notes = "".join(f"; {name} mixes {words}" for name, words in mixes)
+        return [(self._caption() + notes, self.summary().reset_index())]
+
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Writes `to_pandas()`. A label that a spreadsheet would run gets a leading apostrophe."""
         write_atomically(Path(path), text.csv_bytes(self.to_pandas()))
 
     def __repr__(self) -> str:
-        return text.plain_table(self._caption(), self.summary().reset_index())
+        return "\n\n".join(text.plain_table(*table) for table in self._tables())
 
     def _repr_html_(self) -> str:
-        return text.html_table(self._caption(), self.summary().reset_index())
+        return "".join(text.html_table(*table) for table in self._tables())
 
 
 class Results(Tabulated):
@@ -49,8 +57,8 @@ class Results(Tabulated):
 
     Attributes:
       dataset: `cumulative_reward` and `regret` by (policy, seed, step), `solution` by
-        (policy, seed, item), and `committed` and `commit_step` by (policy, seed). When OPT and
-        alpha are known it has `alpha_regret` too.
+        (policy, seed, item), and `committed`, `commit_step`, the policy's `revision` and a
+        diffusion's `kernel` by (policy, seed). When OPT and alpha are known it has `alpha_regret`.
     """
 
     def __init__(self, dataset: "xr.Dataset", experiment: Experiment) -> None:
@@ -76,7 +84,8 @@ class Results(Tabulated):
 
         Its columns are the `regret` at the horizon, the `low` and `high` ends of its confidence
         interval, the `final_reward` of a step over the last twentieth of the recorded steps, and
-        the share of runs that `committed`.
+        the share of runs that `committed`. If a policy's seeds were played by different
+        `revisions` of it, a last column lists them.
         """
         data = self.dataset
         regret, low, high = mean_interval(data.regret.values[..., -1], confidence)
@@ -87,6 +96,8 @@ class Results(Tabulated):
             columns["alpha_regret"] = data.alpha_regret.values[..., -1].mean(axis=1)
         columns["final_reward"] = final[..., -1].mean(axis=1)
         columns["committed"] = data.committed.values.mean(axis=1)
+        if revisions.mixed(counts := self._revisions()):
+            columns["revisions"] = [", ".join(map(str, sorted(runs))) for runs in counts.values()]
         return self._by_policy(columns)
 
     def compare(self, baseline: str, *, confidence: float = 0.95) -> "pd.DataFrame":
@@ -115,6 +126,7 @@ class Results(Tabulated):
     def to_pandas(self) -> "pd.DataFrame":
         """The curves, with one row for each policy, seed and recorded step."""
         curves = [name for name, variable in self.dataset.items() if "step" in variable.dims]
+        curves += ["revision"] if revisions.mixed(self._revisions()) else []
         frame = self.dataset[curves].to_dataframe(["policy", "seed", "step"]).reset_index()
         return frame.assign(mode=self.dataset.attrs["mode"])
 
@@ -129,7 +141,7 @@ class Results(Tabulated):
         """
         from ksubjax.plots.curves import plot_curves
 
-        return plot_curves(self.dataset, kind, ax)
+        return plot_curves(self.dataset, kind, ax, revisions.mixed(self._revisions()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes one netCDF file, which `load_results` and xarray can open."""
@@ -137,6 +149,9 @@ class Results(Tabulated):
 
     def _caption(self) -> str:
         return f"{regret_caption(self.dataset)}, horizon {self.horizon:,}"
+
+    def _revisions(self) -> revisions.Counts:
+        return revisions.count([self.dataset])
 
 
 def regret_caption(dataset: "xr.Dataset") -> str:

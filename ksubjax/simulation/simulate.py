@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import os
-import sys
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from ksubjax.policies import Policy
 from ksubjax.policies.base import MOST_STEPS
 from ksubjax.problem import Problem, check_problem
+from ksubjax.results import revisions
 from ksubjax.results.dataset import Outcomes, build_dataset
 from ksubjax.results.experiment import Experiment
 from ksubjax.results.folder import Folder
@@ -22,6 +23,7 @@ from ksubjax.simulation.chunks import Job
 from ksubjax.simulation.reference import checked, find_reference
 from ksubjax.solution import Solution
 from ksubjax.support import devices, validation
+from ksubjax.support.progress import bar, doing, shown
 from ksubjax.support.randomness import MOST_SEED
 
 
@@ -57,11 +59,13 @@ def simulate(
       expected: if True, plays after a policy commits are not drawn, and count at their mean.
       num_records: how many evenly spaced steps are recorded.
       client: a `distributed.Client` whose workers do the playing.
-      progress: whether to show a progress bar; by default, in terminals and notebooks.
+      progress: whether to show a progress bar and name slow steps. By default, terminals and
+        notebooks do.
     """
     references = checked("reference", reference), checked("optimum", optimum)
     experiment, numbers = plan(problem, policies, horizon, seeds, expected, num_records)
-    return run(experiment, numbers, out, references, client, progress)
+    with shown(progress):
+        return run(experiment, numbers, out, references, client, progress)
 
 
 def plan(
@@ -117,29 +121,55 @@ def run(
     folder = None if out is None else Folder(Path(out))
 
     with folder.claimed_for(experiment) if folder else contextlib.nullcontext() as saved:
-        reference = find_reference(problem, *references, saved)
+        with doing("Finding the reference"):
+            reference = find_reference(problem, *references, saved)
         parts: list[list[Outcomes]] = [[] for _ in job.policies]
         if folder:
-            folder.begin(experiment, reference)
-            parts = folder.read_chunks(experiment, mend=True)
+            with doing(f"Opening {folder.path}"):
+                parts = folder.begin(experiment, reference)
 
         count = workers.local_workers() if client is None else workers.cluster_workers(client)
         tasks = _tasks(seeds, parts, waves, job.horizon, count)
-        with _progress_bar(progress, sum(len(task.seeds) for task in tasks) * job.horizon) as bar:
+        revisions.warn_if_mixed(_revisions(experiment, parts, tasks), out)
+        total = sum(len(task.seeds) for task in tasks) * job.horizon
+        with bar(total, "step", progress) as steps, doing(f"Playing {total:,} steps"):
             finished = (
-                workers.run_locally(job, tasks, bar.update)
+                workers.run_locally(job, tasks, steps.update)
                 if client is None
-                else workers.run_on_cluster(client, job, tasks, bar.update)
+                else workers.run_on_cluster(client, job, tasks, steps.update)
             )
             with contextlib.closing(finished):
                 for policy, outcomes in finished:
+                    if outcomes.kernel is None:
+                        from ksubjax.results.solutions import listed
+
+                        outcomes = outcomes._replace(
+                            solution=listed(outcomes.solution, problem.space.num_types),
+                            kernel=getattr(problem.env, "kernel", ""),
+                            revision=job.policies[policy].revision,
+                        )
                     if folder:
                         folder.write_chunk(experiment, policy, outcomes)
                     parts[policy].append(outcomes)
 
         if folder:
-            folder.finish(experiment, reference, parts)
+            with doing(f"Saving {folder.results}"):
+                folder.finish(experiment, reference, parts)
     return Results(build_dataset(experiment, reference, parts, seeds), experiment)
+
+
+def _revisions(
+    experiment: Experiment, parts: list[list[Outcomes]], tasks: list[workers.Task]
+) -> revisions.Counts:
+    """How many runs each revision of each policy will have played, once the tasks are done."""
+    counts: list[Counter[int]] = [Counter() for _ in parts]
+    policies = list(experiment.policies.values())
+    for runs, chunks in zip(counts, parts, strict=True):
+        for chunk in chunks:
+            runs[chunk.revision] += len(chunk.seeds)
+    for task in tasks:
+        counts[task.policy][policies[task.policy].revision] += len(task.seeds)
+    return dict(zip(experiment.names, counts, strict=True))
 
 
 def _tasks(
@@ -153,13 +183,3 @@ def _tasks(
         starts = range(0, len(missing), size)
         by_policy.append([workers.Task(policy, missing[i : i + size]) for i in starts])
     return [task for turn in itertools.zip_longest(*by_policy) for task in turn if task]
-
-
-def _progress_bar(shown: bool | None, total: int) -> Any:
-    from tqdm.auto import tqdm
-
-    if shown is None:
-        shown = sys.stderr.isatty() or "ipykernel" in sys.modules
-    return tqdm(
-        total=total, unit="step", unit_scale=True, smoothing=0.1, disable=not (shown and total)
-    )

@@ -7,13 +7,16 @@ from typing import Any
 
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
-from ksubjax.results.folder import Folder, claim_sweep, horizon_folder
+from ksubjax.results import revisions
+from ksubjax.results.folder import Folder
 from ksubjax.results.horizons import Sweep
+from ksubjax.results.sweep_folder import claim_sweep, horizon_folder
 from ksubjax.simulation import sizing
 from ksubjax.simulation.reference import checked
 from ksubjax.simulation.simulate import plan, run
 from ksubjax.solution import Solution
 from ksubjax.support import validation
+from ksubjax.support.progress import shown
 
 
 def sweep(
@@ -51,9 +54,12 @@ def sweep(
         Folder(folder).check_holds(experiments[horizon])
     if out is not None:
         claim_sweep(Path(out), ordered)
-    return Sweep(
-        {
-            horizon: run(experiment, numbers, folders.get(horizon), references, client, progress)
-            for horizon, experiment in experiments.items()
-        }
-    )
+    with shown(progress):
+        found = Sweep(
+            {
+                horizon: run(one, numbers, folders.get(horizon), references, client, progress)
+                for horizon, one in experiments.items()
+            }
+        )
+    revisions.warn_if_mixed(found._revisions(), out)
+    return found

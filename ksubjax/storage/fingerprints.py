@@ -7,37 +7,74 @@ runs on the host is opaque to JAX, so it is compared by its answers on fixed ass
 import hashlib
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ksubjax.offline.evaluation import host_objective
+from ksubjax.constraints import Matroid
+from ksubjax.envs.function import FunctionEnvironment
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.space import Space
+from ksubjax.storage import frozen
 from ksubjax.storage.descriptions import digest
 from ksubjax.support.arrays import is_key
 
+_STORAGE, _JAX = Path(__file__).parent, Path(jax.__file__).parent
 
-def of_environment(problem: Problem) -> str:
+
+class Fingerprint(NamedTuple):
+    """`includes_ours` if the user's code calls this package's, which a release may change."""
+
+    digest: str
+    includes_ours: bool
+
+
+def release() -> str:
+    from importlib import metadata
+
+    return metadata.version("ksubjax")
+
+
+def circumstances() -> dict[str, str]:
+    """What a fingerprint may depend on besides the user's code and data."""
+    return {"jax": jax.__version__, "ksubjax": f"{release()} on {jax.default_backend()}"}
+
+
+def of_environment(problem: Problem) -> Fingerprint:
     env, probes = problem.env, _probes(problem.space)
-    data = jax.tree.leaves(env)
-    if objective := host_objective(env):
+    if not isinstance(env, FunctionEnvironment):
+        return _traced(lambda env: env.play(jax.random.key(0), probes), env, jax.tree.leaves(env))
+
+    objective = frozen.Function(env.objective.function, np.float32, env.objective.traceable)
+    data: list[Any] = [np.float32(env.noise)]
+    if not objective.traceable:
         feasible = probes[np.asarray(jax.vmap(problem.space.feasible)(jnp.asarray(probes)))]
         answers = objective.on_host(feasible)
         if np.array_equal(answers, objective.on_host(feasible)):  # A noisy one tells us nothing.
             data.append(answers)
-    return _traced(lambda env: env.play(jax.random.key(0), probes), env, data)
+    return _traced(
+        lambda noise: frozen.play(objective, probes, noise, env.reward_range), data[0], data
+    )
 
 
-def of_constraint(space: Space) -> str:
-    probes = jnp.asarray(_probes(space))
-    return _traced(space.feasible, probes[0], [jax.vmap(space.feasible)(probes)])
+def of_constraint(space: Space) -> Fingerprint:
+    constraint, probes = space.constraint, jnp.asarray(_probes(space))
+
+    def feasible(assignment: jax.Array) -> jax.Array:
+        known = jnp.all((assignment >= 0) & (assignment <= space.num_types))
+        if type(constraint) is not Matroid:
+            return known & constraint.feasible(assignment)
+        oracle = frozen.Function(constraint.oracle, bool, not constraint.on_host(space.num_items))
+        return known & oracle(assignment > 0)
+
+    return _traced(feasible, probes[0], [jax.vmap(feasible)(probes)])
 
 
-def of_policy(policy: Policy, space: Space, horizon: int) -> str:
+def of_policy(policy: Policy, space: Space, horizon: int) -> Fingerprint:
     def one_block(key: jax.Array) -> Any:
         state = policy.init(key, space, horizon)
         plays = policy.ask(state)
@@ -54,11 +91,30 @@ def _probes(space: Space) -> np.ndarray:
     return (random.randint(1, space.num_types + 1, shape) * kept).astype(np.int32)
 
 
-def _traced(function: Callable[[Any], Any], argument: Any, data: list[Any]) -> str:
+def _traced(function: Callable[[Any], Any], argument: Any, data: list[Any]) -> Fingerprint:
     traced = jax.make_jaxpr(function)(argument)
     code = re.sub(r"0x[0-9a-f]+", "", str(traced))
     arrays = [jax.random.key_data(a) if is_key(a) else a for a in (*data, *_constants(traced))]
-    return hashlib.sha256((code + "".join(map(digest, arrays))).encode()).hexdigest()[:24]
+    whole = hashlib.sha256((code + "".join(map(digest, arrays))).encode()).hexdigest()[:24]
+    return Fingerprint(whole, _includes_ours(traced))
+
+
+def _includes_ours(part: Any) -> bool:
+    """Whether this package, rather than the user, asked JAX for any step of a computation."""
+    if isinstance(part, tuple | list):
+        return any(map(_includes_ours, part))
+    for equation in getattr(part, "eqns", ()):
+        frames = getattr(equation.source_info.traceback, "frames", ())
+        files = (Path(frame.file_name) for frame in frames)
+        caller = next((file for file in files if not file.is_relative_to(_JAX)), _JAX)
+        if caller.is_relative_to(_STORAGE.parent) and caller.parent != _STORAGE:
+            return True
+        # JAX traces each of its own functions once, and remembers whoever called it first.
+        inner = equation.params.get("jaxpr") if equation.primitive.name == "jit" else None
+        is_jaxs = inner and Path(inner.jaxpr.debug_info.func_filename or "").is_relative_to(_JAX)
+        if not is_jaxs and _includes_ours(list(equation.params.values())):
+            return True
+    return False
 
 
 def _constants(part: Any) -> Iterator[Any]:

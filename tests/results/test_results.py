@@ -121,7 +121,7 @@ def test_a_saved_file_holds_all_that_is_needed_to_run_it_again(name, tmp_path):
     problem = ks.Problem(environment(name), ks.constraints.TotalSize(1), item_labels=labels)
     first = ks.simulate(problem, ks.policies.Random(), horizon=300, seeds=2, reference=1, optimum=2)
     first.save(tmp_path / "one.nc")
-    assert xr.load_dataset(tmp_path / "one.nc").format_version == 1
+    assert xr.load_dataset(tmp_path / "one.nc").format_version == 2
     loaded = ks.load_results(tmp_path / "one.nc")
     assert loaded.dataset.equals(first.dataset)
     assert loaded.problem.item_labels == tuple(labels)
@@ -133,12 +133,12 @@ def test_a_saved_file_holds_all_that_is_needed_to_run_it_again(name, tmp_path):
 
 def test_what_is_not_results_is_named_as_such(results, tmp_path):
     results.save(tmp_path / "one.nc")
-    xr.load_dataset(tmp_path / "one.nc").assign_attrs(format_version=2).to_netcdf(
+    xr.load_dataset(tmp_path / "one.nc").assign_attrs(format_version=3).to_netcdf(
         tmp_path / "new.nc"
     )
     (tmp_path / "empty").mkdir()
     for path, cause in [
-        (tmp_path / "new.nc", "format version 2.*Upgrade"),
+        (tmp_path / "new.nc", "format version 3.*Upgrade"),
         (Path(__file__), "not a netCDF file"),
         (tmp_path / "empty", "holds no results"),
         (tmp_path / "missing", "does not exist"),

@@ -1,14 +1,18 @@
 """Folders of results, under real interruptions."""
 
 import functools
+import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import xarray as xr
 
 import ksubjax as ks
 from ksubjax.simulation import workers
@@ -103,6 +107,7 @@ def test_more_seeds_compute_only_the_new_ones_and_fewer_lose_nothing(tmp_path, c
 def test_a_damaged_chunk_is_reported_and_computed_again(damage, tmp_path, computed):
     whole = job.run(16, out=tmp_path)
     victim = saved_chunks(tmp_path)[0]
+    (tmp_path / "results.nc").unlink()  # As in a run that has yet to finish.
     victim.write_bytes(damage(victim.read_bytes()))
     with pytest.warns(UserWarning, match=f"{victim.name} is damaged"):
         assert ks.load_results(tmp_path).dataset.seed.size == 8
@@ -173,3 +178,125 @@ def test_a_sweep_resumes_and_refuses_other_horizons(tmp_path, computed):
         run([200, 300])
     with pytest.raises(ValueError, match="a sweep over horizons"):
         job.run(2, out=tmp_path)
+
+
+def wipe(path):
+    path.write_bytes(b"")
+
+
+def flip_a_reward(path):
+    """Changes one bit of a number, and leaves the file's structure sound."""
+    contents = bytearray(path.read_bytes())
+    first = xr.load_dataset(path).cumulative_reward.values[0, 0, :8].tobytes()
+    contents[contents.index(first)] ^= 1
+    path.write_bytes(contents)
+
+
+MISHAPS = {
+    "no chunks": {"chunks": shutil.rmtree},
+    "damaged chunks": {"chunks/*.nc": wipe},
+    "empty header": {"experiment.nc": wipe},
+    "no header": {"experiment.nc": Path.unlink},
+    "only results": {"experiment.nc": Path.unlink, "chunks": shutil.rmtree},
+    "empty results": {"results.nc": wipe},
+    "a flipped bit": {"results.nc": flip_a_reward},
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*is damaged")
+@pytest.mark.parametrize("mishap", MISHAPS)
+def test_what_is_sound_stands_in_for_what_is_lost(mishap, tmp_path, computed):
+    whole = job.run(16, out=tmp_path)
+    for pattern, harm in MISHAPS[mishap].items():
+        for path in list(tmp_path.glob(pattern)):
+            harm(path)
+    job.assert_same(ks.load_results(tmp_path), whole)
+    computed.clear()
+    job.run(4, out=tmp_path)
+    assert not computed
+    job.assert_same(ks.load_results(tmp_path / "results.nc"), whole)
+    (tmp_path / "results.nc").unlink()
+    job.assert_same(ks.load_results(tmp_path), whole)
+
+
+def test_a_flipped_bit_in_a_saved_file_is_noticed(tmp_path):
+    job.run(2).save(tmp_path / "one.nc")
+    flip_a_reward(tmp_path / "one.nc")
+    with pytest.raises(ValueError, match="is damaged"):
+        ks.load_results(tmp_path / "one.nc")
+
+
+def test_chunks_alone_resume_their_own_experiment_and_no_other(tmp_path, computed):
+    whole = job.run(4, out=tmp_path)
+    (tmp_path / "results.nc").unlink()
+    wipe(tmp_path / "experiment.nc")
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match="Repeat the command"):
+        ks.load_results(tmp_path)
+    with pytest.raises(ValueError, match="chunks of another experiment"):
+        job.run(4, out=tmp_path, horizon=2999)
+    assert contents(tmp_path) == before
+    computed.clear()
+    with pytest.warns(UserWarning, match=r"kept as experiment\.damaged"):
+        job.assert_same(job.run(4, out=tmp_path), whole)
+    assert not computed
+
+
+def test_other_results_saved_over_a_folders_own_are_neither_used_nor_lost(tmp_path):
+    whole, other = job.run(2, out=tmp_path), job.run(5, expected=True)
+    for spare in ("results.damaged", "results.1.damaged"):
+        other.save(tmp_path / "results.nc")
+        with pytest.warns(UserWarning, match="not this folder's own"):
+            job.run(2, out=tmp_path)
+        job.assert_same(ks.load_results(tmp_path), whole)
+        job.assert_same(ks.load_results(tmp_path / spare), other)
+
+
+def test_a_sweep_outlives_its_index_and_a_damaged_horizon(tmp_path):
+    def run(horizons):
+        random = ks.policies.Random()
+        return ks.sweep(job.problem(), random, horizons=horizons, seeds=2, out=tmp_path)
+
+    whole = run([200, 400])
+    for name in ("sweep.json", "horizon-400/experiment.nc", "horizon-400/results.nc"):
+        wipe(tmp_path / name)
+    with pytest.warns(UserWarning, match="horizon-400.*left out"):
+        assert list(ks.load_results(tmp_path)) == [200]
+    with pytest.raises(ValueError, match=r"at horizons \[200, 400\]"):
+        run([200])
+    with pytest.warns(UserWarning, match="is damaged"):
+        job.assert_same(run([200, 400])[400], whole[400])
+
+
+def test_a_mixture_of_revisions_is_warned_of_and_shown(tmp_path, monkeypatch):
+    first = job.run(2, out=tmp_path)
+    old = ks.policies.Random.revision
+    monkeypatch.setattr(ks.policies.Random, "revision", old + 1)
+    assert "revisions" not in job.run(2, out=tmp_path).summary()
+    words = rf"Random mixes revisions {old} \(2 runs\) and {old + 1} \(1 run\)"
+    with pytest.warns(UserWarning, match=words):
+        job.run(3, out=tmp_path)
+    shutil.rmtree(tmp_path / "chunks")
+    with pytest.warns(UserWarning, match=words):
+        job.assert_same(job.run(2, out=tmp_path), first)
+    with pytest.warns(UserWarning, match=words):
+        mixed = ks.load_results(tmp_path)
+    assert mixed.dataset.revision.loc["Random"].values.tolist() == [old, old, old + 1]
+    assert mixed.summary().revisions["Random"] == f"{old}, {old + 1}"
+    assert set(mixed.to_pandas().query("policy == 'Random' and seed == 2").revision) == {old + 1}
+    assert re.search(words, repr(mixed))
+    assert mixed.plot().legends[0].get_texts()[1].get_text() == "Random, mixed revisions"
+
+
+def test_another_kernel_goes_on_with_the_same_experiment(tmp_path):
+    def run(kernel, seeds):
+        graph = ks.Graph.from_arcs([0, 1], [1, 2])
+        env = ks.envs.independent_cascade(graph, [[0.5, 0.5]], kernel=kernel)
+        problem = ks.Problem(env, ks.constraints.TotalSize(1))
+        settings = {"horizon": 50, "seeds": seeds, "reference": 2, "out": tmp_path}
+        return ks.simulate(problem, ks.policies.Random(), **settings).dataset
+
+    first, both = run("frontier", 1), run("simd", 2)
+    assert both.kernel.values.tolist() == [["frontier", "simd"]]
+    assert both.attrs["kernel"] == "frontier, simd"
+    assert both.cumulative_reward[:, :1].equals(first.cumulative_reward)
