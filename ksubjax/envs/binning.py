@@ -1,12 +1,12 @@
 """Turns sensors' readings into symbols, and deals with gaps and faults."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ksubjax.support import validation
+from ksubjax.support import labels, validation
 
 # For each usual measurement: the width of a bin, and the values that a working sensor can give.
 _USUAL = {
@@ -36,18 +36,10 @@ def settings(types: Sequence[Hashable], bins: Any, valid: Any) -> tuple[np.ndarr
 def _by_type(name: str, given: Any, types: Sequence[Hashable], defaults: list[Any]) -> list[Any]:
     if given is None:
         return defaults
-    if not isinstance(given, Mapping):
-        if np.ndim(given) == 0 or len(given) != len(types):
-            raise ValueError(f"{name} must have one entry for each of the types {list(types)}.")
-        return list(given)
-    known = {str(label).casefold(): i for i, label in enumerate(types)}
-    chosen = list(defaults)
-    for label, value in given.items():
-        if str(label).casefold() not in known:
-            hint = validation.nearest(str(label), map(str, types))
-            raise ValueError(f"{name} names {label!r}, which is not a type of sensor. {hint}")
-        chosen[known[str(label).casefold()]] = value
-    return chosen
+    listed = labels.arrange(name, given, types, default=None, closed=True, any_case=True)
+    if not hasattr(listed, "__len__") or len(listed) != len(types):
+        raise ValueError(f"{name} must have one entry for each of the types {list(types)}.")
+    return [usual if own is None else own for own, usual in zip(listed, defaults, strict=True)]
 
 
 def symbols(

@@ -1,12 +1,15 @@
 """Schemes that give each arc of a graph a probability for each topic."""
 
 import inspect
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ksubjax.graph import Graph
 from ksubjax.support import validation
+
+_MOST_PAIRS = 50_000_000
 
 
 def arc_probabilities(graph: Graph, schemes: Sequence[str], *, seed: int = 0) -> np.ndarray:
@@ -19,7 +22,7 @@ def arc_probabilities(graph: Graph, schemes: Sequence[str], *, seed: int = 0) ->
     | `uniform:LOW:HIGH` | 0, 0.2 | uniform |
     | `normal:MEAN:DEVIATION` | 0.1, 0.05 | normal, truncated to [0, 1] |
     | `exponential:RATE` | 10 | exponential, truncated to [0, 1] |
-    | `weighted-cascade` | | 1 / the in-degree of the node that it enters |
+    | `weighted-cascade` | | 1 / the in-degree of the node that it enters, loops aside |
     | `trivalency:A:B:C` | 0.1, 0.01, 0.001 | one of the three, at random |
     | `constant:P` | | P |
     | `column:NAME` | | the graph's attribute of that name |
@@ -43,22 +46,39 @@ def arc_probabilities(graph: Graph, schemes: Sequence[str], *, seed: int = 0) ->
     return np.stack(rows)
 
 
+def check_size(num_candidates: int, num_topics: int) -> None:
+    """Refuses a diffusion whose tables of (candidate, topic) pairs would take many gigabytes."""
+    if num_candidates * num_topics > _MOST_PAIRS:
+        raise ValueError(
+            f"{num_candidates:,} candidates and {num_topics:,} topics make more than "
+            f"{_MOST_PAIRS:,} pairs, which is the limit. Choose fewer candidates or topics."
+        )
+
+
 def _weigh(graph: Graph, scheme: str, *, quantiles: np.ndarray) -> np.ndarray:
     """float64[num_arcs] under one scheme, from [num_arcs] uniform draws."""
     if not isinstance(scheme, str):
         raise ValueError(f"A scheme is text, such as 'constant:0.05', not {scheme!r}.")
-    name, *words = scheme.split(":")
+    typed, *words = scheme.split(":")
+    letters = re.sub(r"[-_\s]", "", typed.casefold())
+    name = "weighted-cascade" if letters == "weightedcascade" else letters
     if name == "column":
         return _column(graph, ":".join(words))
     if name == "weighted-cascade":
         if words:
             raise ValueError(f"Scheme {scheme!r}: weighted-cascade takes no parameters.")
-        return 1 / np.bincount(graph.targets)[graph.targets]
+        proper = graph.sources != graph.targets  # A loop influences nobody.
+        return proper / np.maximum(np.bincount(graph.targets, proper), 1)[graph.targets]
     if name not in _DISTRIBUTIONS:
         names = [*_DISTRIBUTIONS, "weighted-cascade", "column"]
         raise ValueError(
             f"Unknown scheme {scheme!r}. {validation.nearest(name, names)} "
             f"The schemes are {', '.join(names)}."
+        )
+    if any(re.search(r"\d,\d", word) for word in words):
+        raise ValueError(
+            f"Scheme {scheme!r} has a comma. Write decimals with a point, as in 0.05, and put "
+            "colons between parameters."
         )
     signature = inspect.signature(_DISTRIBUTIONS[name])
     try:

@@ -15,7 +15,7 @@ def whole_number(name: str, value: Any, *, least: int = 0, most: int | None = No
     try:
         if isinstance(value, bool | np.bool_):
             raise TypeError
-        is_whole_float = isinstance(value, float) and value.is_integer()
+        is_whole_float = isinstance(value, float | np.floating) and value.is_integer()
         number = int(value) if is_whole_float else operator.index(value)
     except TypeError:
         raise ValueError(f"{name} must be a whole number, not {value!r}.") from None
@@ -34,7 +34,7 @@ def real_number(
         if isinstance(value, str | bool | np.bool_):
             raise TypeError
         number = float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be a number, not {value!r}.") from None
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, not {number}.")
@@ -51,7 +51,7 @@ def real_array(
     """A float64 copy of `values`, if every entry is finite and in range."""
     try:
         array = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     wrong = ~(np.isfinite(array) & (array >= least) & (array <= most))
     if wrong.any():
@@ -72,6 +72,8 @@ def interval(name: str, bounds: Any) -> tuple[float, float]:
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a pair (low, high), not {bounds!r}.") from None
     low, high = real_number(f"{name}'s low end", low), real_number(f"{name}'s high end", high)
+    if max(-low, high) > 1e38:
+        raise ValueError(f"{name} must lie within 1e38 of 0, as float32 does. Use a larger unit.")
     if low >= high:
         raise ValueError(f"{name} must have low < high, not ({low:g}, {high:g}).")
     return low, high

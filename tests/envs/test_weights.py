@@ -85,3 +85,14 @@ def test_draws_are_those_of_every_other_version_of_numpy():
 def test_bad_schemes_are_named(schemes, message):
     with pytest.raises(ValueError, match=message):
         arc_probabilities(SMALL, schemes)
+
+
+@pytest.mark.parametrize("scheme", ["weighted-cascade", "Weighted Cascade", " weighted_cascade"])
+def test_a_loop_takes_no_share_of_a_weighted_cascade(scheme):
+    looped = Graph.from_arcs([0, 1], [1, 1])
+    assert arc_probabilities(looped, [scheme]).tolist() == [[1, 0]]
+
+
+def test_a_decimal_comma_is_named():
+    with pytest.raises(ValueError, match="has a comma"):
+        arc_probabilities(SMALL, ["Constant:0,05"])
