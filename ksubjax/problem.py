@@ -47,6 +47,8 @@ class Problem:
             monotone=bool(env.monotone),
             empty_is_zero=bool(getattr(env, "empty_is_zero", False)),
         )
+        if hasattr(env, "for_budget"):
+            self._env = env.for_budget(self._space.rank)
         self.item_labels = self._labels("item_labels", item_labels, range(env.num_items))
         self.type_labels = self._labels("type_labels", type_labels, range(1, env.num_types + 1))
         self.positions = positions

@@ -90,9 +90,9 @@ class Partial(Pytree):
 
     def split_base(self, values: Array) -> tuple[Array, Array]:
         """The answers to the queries given to `with_base`, and the assignment's own value."""
-        values = jnp.asarray(values, jnp.float32)
+        values = jnp.asarray(values)
         if self.space.empty_is_zero:
-            return values, self.value
+            return values, self.value.astype(values.dtype)
         return values[:-1], jnp.where(jnp.isnan(self.value), values[-1], self.value)
 
 

@@ -61,6 +61,7 @@ class _Lazy(Algorithm):
         bounds = jnp.where(wanted, answers - base, state.bounds)
         largest = jnp.max(bounds, where=wanted, initial=-jnp.inf)
         best_single = jnp.where(jnp.isinf(state.best_single), largest, state.best_single)
+        state = state.replace(threshold=state.threshold.astype(bounds.dtype))
         told = self._eligible(state)[0].replace(
             value=base,
             bounds=bounds,

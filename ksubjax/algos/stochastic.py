@@ -84,7 +84,8 @@ class StochasticGreedy(Algorithm):
         enough = state.wanted >= self._sample_sizes(space, state.assignment)[leading_type]
 
         def add(state: StochasticState) -> StochasticState:
-            return self._round(space, state.key, assign_best(state.assignment, table, sampled))
+            added = self._round(space, state.key, assign_best(state.assignment, table, sampled))
+            return added.replace(values=jnp.zeros_like(table))
 
         grown = state.replace(seen=state.wanted, wanted=state.wanted + 1, values=table)
         return select(state.allowed.any(), when(enough, add, grown), state)

@@ -26,6 +26,10 @@ class Constraint(abc.ABC):
     def check(self, num_items: int, num_types: int) -> None:  # noqa: B027
         """Raises ValueError if the constraint was made for another n or k."""
 
+    def runs_own_code(self) -> bool:
+        """Whether any of it was written by the user."""
+        return not type(self).__module__.startswith("ksubjax.")
+
     def extensions(self, assignment: Array, num_types: int) -> Array:
         """bool[n, k], the (item, type) pairs that may be added to a feasible `assignment`."""
 

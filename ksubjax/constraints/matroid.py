@@ -66,6 +66,9 @@ class Matroid(ItemMatroid):
     def independent(self, chosen: Array) -> Array:
         return _wrapped(self, chosen.size)(chosen)
 
+    def runs_own_code(self) -> bool:
+        return True
+
     def on_host(self, num_items: int) -> bool:
         """Whether the oracle is one that JAX cannot trace."""
         return not _wrapped(self, num_items).traceable

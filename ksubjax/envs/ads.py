@@ -1,20 +1,22 @@
 """Ad allocation: application 3 in appendix D of the paper."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ksubjax.envs.base import Environment, Recipe, checked_actions
-from ksubjax.support import randomness, validation
+from ksubjax.envs.base import Recipe, checked_actions
+from ksubjax.envs.weighted import Weighted, weight_fields
+from ksubjax.support import labels, precision, randomness, validation
 from ksubjax.support.arrays import indices, tally
 from ksubjax.support.pairs import expand
 from ksubjax.support.pytree import static
 
 
-class AdAllocation(Environment):
+class AdAllocation(Weighted):
     """Revenue from each advertiser's best clicked impressions.
 
     Column i of each table lists the impressions from advertiser i's most valued to its least.
@@ -31,6 +33,7 @@ class AdAllocation(Environment):
         return actions.T[self.ranked] == indices(self.num_types)[:, None] + 1
 
     def play(self, key: Array, actions: ArrayLike) -> Array:
+        precision.warn_if_coarse(self.reward_range)
         actions = checked_actions(self, actions)
         # An impression goes to one advertiser at most, so one draw serves them all.
         draws = randomness.uniform(key, actions.shape).T[self.ranked]
@@ -48,6 +51,7 @@ class AdAllocation(Environment):
     def play_pairs(self, key: Array, pairs: Array) -> Array:
         if pairs.shape[1] ** 2 > 8 * self.places.size:  # Every impression in turn is less work.
             return self.play(key, expand(pairs, self.num_items, self.num_types))
+        precision.warn_if_coarse(self.reward_range)
         places, buyers = self.places[pairs], pairs % self.num_types
         draws = randomness.uniform(key, pairs.shape)
         clicked = (pairs >= 0) & (draws < self.click_rates[places, buyers])
@@ -68,31 +72,35 @@ class AdAllocation(Environment):
             return room + chance * (after_click - room), earned
 
         full = np.arange(1, max(*self.contracts, 1) + 1)[:, None] == np.array(self.contracts)
-        room = jnp.tile(jnp.asarray(full[..., None], jnp.float32), len(actions))
+        room = jnp.tile(jnp.asarray(full[..., None], self.weights.dtype), len(actions))
         return lax.scan(sell, room, (chances, self.weights))[1].sum(axis=0)
 
 
-def ad_allocation(
-    weights: ArrayLike, contracts: Iterable[int], *, click_rates: ArrayLike
-) -> AdAllocation:
+def ad_allocation(weights: Any, contracts: Iterable[Any], *, click_rates: Any) -> AdAllocation:
     """Impressions (items) go to advertisers (types), who pay for their best clicked ones.
 
     Each allocated impression is clicked independently. Advertiser i then pays its weights for
     the `contracts[i]` most valuable of its clicks.
 
     Args:
-      weights: [n, k], what a click on each impression is worth to each advertiser.
+      weights: [n, k], what a click on each impression is worth to each advertiser. A frame, a
+        mapping of mappings or what `read_weights` gives also supplies the labels, to which the
+        other two are matched.
       contracts: [k], the most clicks that each advertiser pays for.
-      click_rates: the chance of a click: one number, or [n, k].
+      click_rates: the chance of a click: one number, or [n, k]; or one for each label of either.
     """
-    worth = validation.real_array("weights", weights, least=0)
+    values, items, types = labels.unlabelled("weights", weights)
+    worth = validation.real_array("weights", values, least=0)
     if worth.ndim != 2 or not worth.size:
         raise ValueError(f"weights must have shape [impressions, advertisers], not {worth.shape}.")
     num_items, num_types = worth.shape
+    rows, columns = items or range(num_items), types or range(1, num_types + 1)
+    contracts = labels.arrange("contracts", contracts, columns, closed=True)
     if not isinstance(contracts, Iterable) or len(listed := list(contracts)) != num_types:
         raise ValueError(f"contracts must list one number for each of {num_types} advertisers.")
     limits = tuple(min(validation.whole_number("A contract", c), num_items) for c in listed)
-    rates = validation.real_array("click_rates", click_rates, least=0, most=1)
+    given = _by_pair(click_rates, rows, columns)
+    rates = validation.real_array("click_rates", given, least=0, most=1)
     if rates.shape not in ((), worth.shape):
         raise ValueError(f"click_rates has shape {rates.shape}, but weights has {worth.shape}.")
     rates = np.broadcast_to(rates, worth.shape).copy()
@@ -107,11 +115,27 @@ def ad_allocation(
         reward_range=(0.0, float(most or 1)),
         monotone=True,
         empty_is_zero=True,
+        item_labels=items,
+        type_labels=types,
         unit="revenue",
+        notes=labels.notes_of(weights, click_rates),
         recipe=Recipe("ad_allocation", arguments),
         contracts=limits,
         ranked=jnp.asarray(ranked, jnp.int32),
         places=jnp.asarray(np.argsort(ranked, axis=0).ravel(), jnp.int32),
-        weights=jnp.asarray(ranked_worth, jnp.float32),
-        click_rates=jnp.asarray(np.take_along_axis(rates, ranked, axis=0), jnp.float32),
+        **weight_fields(
+            weights=ranked_worth, click_rates=np.take_along_axis(rates, ranked, axis=0)
+        ),
     )
+
+
+def _by_pair(rates: Any, items: labels.Labels, types: labels.Labels) -> Any:
+    """Labelled click rates as [n, k], whether they came by pair, by advertiser or by impression."""
+    table = labels.keyed(rates)
+    if not isinstance(table, labels.Keyed):
+        return rates
+    is_flat = not any(isinstance(value, tuple | labels.Keyed) for value in table.values)
+    if is_flat and table.names_any(types) and not table.names_any(items):
+        return [labels.arrange("click_rates", table, types, closed=True)] * len(items)
+    rows = labels.arrange("click_rates", table, items, types)
+    return [[row] * len(types) if np.ndim(row) == 0 else row for row in rows]

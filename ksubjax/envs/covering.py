@@ -1,5 +1,8 @@
 """Weighted coverage."""
 
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -7,11 +10,12 @@ from jax.typing import ArrayLike
 
 from ksubjax.envs.base import Recipe, checked_actions
 from ksubjax.envs.noise import NoisyValue, noisy_fields
-from ksubjax.support import validation
+from ksubjax.envs.weighted import Weighted, weight_fields
+from ksubjax.support import labels, validation
 from ksubjax.support.pairs import listed
 
 
-class Coverage(NoisyValue):
+class Coverage(NoisyValue, Weighted):
     """The total weight of the elements that the assigned pairs cover."""
 
     covers: Array  # uint32[n k + 1, words], one bit for each element; the last row is padding's
@@ -26,16 +30,17 @@ class Coverage(NoisyValue):
         return jnp.sum(jnp.where(covered == 1, self.weights, 0), axis=(1, 2))
 
 
-def coverage(
-    covers: ArrayLike, *, weights: ArrayLike | None = None, noise: float = 0.0
-) -> Coverage:
+def coverage(covers: Any, *, weights: Any = None, noise: float = 0.0) -> Coverage:
     """Each (item, type) pair covers a set of elements, and the union's weight is the reward.
 
     Args:
-      covers: bool[n, k, elements].
-      weights: [elements] non-negative numbers; 1 each by default.
+      covers: bool[n, k, elements]; or a mapping from item to type to the elements covered.
+      weights: [elements] non-negative numbers, or by element; 1 each by default.
       noise: the standard deviation of normal noise on each play.
     """
+    items = types = elements = None
+    if isinstance(covers, Mapping):
+        covers, items, types, elements = from_sets(covers)
     table = np.array(covers)
     if table.ndim != 3 or not table.size or not np.isin(table, (0, 1)).all():
         raise ValueError(
@@ -44,6 +49,7 @@ def coverage(
         )
     table = table.astype(bool)
     num_items, num_types, count = table.shape
+    weights = labels.arrange("weights", weights, elements or range(count))
     worth = validation.real_array(
         "weights", np.ones(count) if weights is None else weights, least=0
     )
@@ -54,12 +60,36 @@ def coverage(
         num_items=num_items,
         num_types=num_types,
         monotone=True,
+        item_labels=items,
+        type_labels=types,
         unit="weight covered",
         recipe=Recipe("coverage", {"covers": table, "weights": worth, "noise": noise}),
         covers=jnp.asarray(np.packbits(padded, axis=1, bitorder="little").view("<u4")),
-        weights=jnp.asarray(np.pad(worth, (0, -count % 32)).reshape(-1, 32), jnp.float32),
+        **weight_fields(weights=np.pad(worth, (0, -count % 32)).reshape(-1, 32)),
         **noisy_fields(worth.sum(), noise),
     )
+
+
+def from_sets(sets: Mapping[Any, Any], first_types: Iterable[Hashable] = ()) -> tuple[Any, ...]:
+    """bool[n, k, elements], and the labels of its three axes in order of first appearance."""
+    cells: list[tuple[Hashable, Hashable, list[Hashable]]] = []
+    for item, by_type in sets.items():
+        if not isinstance(by_type, Mapping):
+            raise ValueError(f"covers[{item!r}] must map each type to a list of elements.")
+        for type_, some in by_type.items():
+            if isinstance(some, str) or not isinstance(some, Iterable):
+                raise ValueError(f"covers[{item!r}][{type_!r}] must be a list of elements.")
+            # The order of a set of text differs from run to run.
+            cells.append((item, type_, sorted(some, key=str) if isinstance(some, set) else [*some]))
+    codes, items = labels.numbered("covers", sets)
+    validation.distinct_labels("covers", [items[code] for code in codes])
+    _, types = labels.numbered("covers", [*first_types, *(cell[1] for cell in cells)])
+    _, elements = labels.numbered("covers", (element for cell in cells for element in cell[2]))
+    axes = [labels.Index(axis) for axis in (items, types, elements)]
+    covers = np.zeros((len(items), len(types), len(elements)), bool)
+    for item, type_, some in cells:
+        covers[axes[0].get(item), axes[1].get(type_), [axes[2].get(x) for x in some]] = True
+    return covers, tuple(items), tuple(types), elements
 
 
 def random_covers(

@@ -1,5 +1,7 @@
 """The k-cut, a non-monotone objective on any graph."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -7,12 +9,13 @@ from jax.typing import ArrayLike
 
 from ksubjax.envs.base import Recipe, checked_actions
 from ksubjax.envs.noise import NoisyValue, noisy_fields
+from ksubjax.envs.weighted import Weighted, weight_fields
 from ksubjax.graph import Graph
 from ksubjax.support import validation
 from ksubjax.support.pairs import expand
 
 
-class Cut(NoisyValue):
+class Cut(NoisyValue, Weighted):
     """The weight of the edges whose ends differ."""
 
     ends: Array  # int32[2, edges], sorted, with the lower node first
@@ -48,9 +51,7 @@ class Cut(NoisyValue):
         return jnp.maximum(halves - alike.sum(axis=1), 0)
 
 
-def k_cut(
-    graph: Graph, num_types: int, *, weights: ArrayLike | None = None, noise: float = 0.0
-) -> Cut:
+def k_cut(graph: Graph, num_types: int, *, weights: Any = None, noise: float = 0.0) -> Cut:
     """An edge scores 1 if its ends have different types, 1/2 if just one is assigned, or else 0.
 
     The items are the nodes. All arcs between two nodes, in either direction, make one edge.
@@ -58,13 +59,15 @@ def k_cut(
     Args:
       graph: any graph.
       num_types: k.
-      weights: [num_arcs] non-negative numbers; 1 each by default. An edge takes its arcs' mean.
+      weights: [num_arcs] non-negative numbers, or by (source, target); 1 each by default. An edge
+        takes its arcs' mean.
       noise: the standard deviation of normal noise on each play.
     """
     if not isinstance(graph, Graph):
         raise ValueError("graph must be a ksubjax Graph. Graph.from_networkx makes one.")
     num_types = validation.whole_number("num_types", num_types, least=1)
     given = np.ones(graph.num_arcs) if weights is None else weights
+    given = graph.by_arc("weights", given, either_way=True)
     by_arc = validation.real_array("weights", given, least=0)
     if by_arc.shape != (graph.num_arcs,):
         raise ValueError(f"weights has shape {list(by_arc.shape)} for {graph.num_arcs} arcs.")
@@ -81,10 +84,10 @@ def k_cut(
         unit="edges cut" if (by_arc == 1).all() else "weight cut",
         recipe=Recipe("k_cut", arguments),
         ends=jnp.asarray(ends, jnp.int32),
-        weights=jnp.asarray(by_edge, jnp.float32),
         starts=jnp.asarray(np.searchsorted(ends[0], np.arange(graph.num_nodes + 1)), jnp.int32),
         strengths=jnp.asarray(
             np.bincount(ends.ravel(), np.tile(by_edge, 2), graph.num_nodes), jnp.float32
         ),
+        **weight_fields(weights=by_edge),
         **noisy_fields(by_edge.sum(), noise),
     )

@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ksubjax.envs.base import Environment
-from ksubjax.support import randomness, validation
+from ksubjax.support import precision, randomness, validation
 from ksubjax.support.pairs import expand, stands_in
 
 
@@ -29,6 +29,7 @@ class NoisyValue(Environment):
         return self.play(key, expand(pairs, self.num_items, self.num_types))
 
     def _noisy(self, key: Array, means: Array) -> Array:
+        precision.warn_if_coarse(self.reward_range)
         low, high = self.reward_range
         noise = self.noise * randomness.normals(key, means.shape)[0]
         # Clipping at the nearer bound alone would bias the mean, so both sides are clipped.
