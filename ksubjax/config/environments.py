@@ -1,19 +1,19 @@
 """The [environment] table of a problem file. Its keys are the arguments of `ks.envs`."""
 
 import abc
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pydantic
 
 from ksubjax import envs, readers
 from ksubjax.config.sections import File, Section
-from ksubjax.envs.covering import random_covers
+from ksubjax.envs.covering import from_sets, random_covers
+from ksubjax.envs.weights import check_size
 from ksubjax.experiments.data import facebook_file
 from ksubjax.experiments.paper import paper_graph
 from ksubjax.graph import Graph
+from ksubjax.support import labels
 
 _MOST_RANDOM_CELLS = 10**8
 
@@ -73,6 +73,8 @@ class _Diffusion(_OnGraph):
 
     def _diffusion(self, folder: Path, factory: Any, schemes: list[str], **options: Any) -> Any:
         graph, count = self.read_graph(folder), self.candidates
+        named = count if isinstance(count, int) else len(count or graph.labels)
+        check_size(min(named, graph.num_nodes), len(schemes))
         chosen = graph.top_degree(count) if isinstance(count, int) else count
         table = envs.arc_probabilities(graph, schemes, seed=self.seed)
         env = factory(graph, table, candidates=chosen, kernel=self.kernel, **options)
@@ -135,19 +137,10 @@ class AdAllocation(EnvironmentSection):
 
     def build(self, folder: Path) -> envs.Environment:
         table = readers.read_weights(self.weights.located(folder), **self.weights.options)
-        contracts, notes = self.contracts, table.notes
-        if isinstance(contracts, dict):
-            contracts = in_order("contracts", contracts, table.columns)
         rates: Any = self.click_rates
         if isinstance(rates, File):
-            clicks = readers.read_weights(rates.located(folder), most=1, **rates.options)
-            rows, columns = (
-                in_order("click_rates", {label: i for i, label in enumerate(theirs)}, ours)
-                for theirs, ours in ((clicks.rows, table.rows), (clicks.columns, table.columns))
-            )
-            rates, notes = clicks.values[np.ix_(rows, columns)], (*notes, *clicks.notes)
-        env = envs.ad_allocation(table.values, contracts, click_rates=rates)
-        return env.replace(item_labels=table.rows, type_labels=table.columns, notes=notes)
+            rates = readers.read_weights(rates.located(folder), most=1, **rates.options)
+        return envs.ad_allocation(table, self.contracts, click_rates=rates)
 
 
 class Coverage(EnvironmentSection):
@@ -156,24 +149,14 @@ class Coverage(EnvironmentSection):
     noise: float = 0.0
 
     def build(self, folder: Path) -> envs.Environment:
-        triples = [
-            (item, type_, str(element))
+        sets = {
+            item: {type_: [str(x) for x in some] for type_, some in by_type.items()}
             for item, by_type in self.sets.items()
-            for type_, elements in by_type.items()
-            for element in elements
-        ]
-        labels = [
-            self.sets,
-            [*(self.types or ()), *(t[1] for t in triples)],
-            [t[2] for t in triples],
-        ]
-        axes = [{label: i for i, label in enumerate(dict.fromkeys(axis))} for axis in labels]
-        covers = np.zeros([len(axis) for axis in axes], bool)
-        for triple in triples:
-            covers[*(axis[label] for axis, label in zip(axes, triple, strict=True))] = True
-        weights: Any = self.weights and in_order("weights", self.weights, tuple(axes[2]))
-        env = envs.coverage(covers, weights=weights or None, noise=self.noise)
-        return env.replace(item_labels=tuple(axes[0]), type_labels=tuple(axes[1]))
+        }
+        covers, items, types, elements = from_sets(sets, self.types or ())
+        weights = labels.arrange("weights", self.weights or None, elements)
+        env = envs.coverage(covers, weights=weights, noise=self.noise)
+        return env.replace(item_labels=items, type_labels=types)
 
 
 class RandomCoverage(EnvironmentSection):
@@ -193,14 +176,6 @@ class RandomCoverage(EnvironmentSection):
             raise ValueError(f"items x types x elements must be at most {_MOST_RANDOM_CELLS:,}.")
         settings = self.model_dump(exclude={"types", "noise"})
         return envs.coverage(random_covers(**settings), noise=self.noise)
-
-
-def in_order(name: str, values: dict[str, Any], labels: tuple[Hashable, ...]) -> list[Any]:
-    """The value of each label."""
-    for label in labels:
-        if str(label) not in values:
-            raise ValueError(f"{name} has no entry for {label!r}.")
-    return [values[str(label)] for label in labels]
 
 
 KINDS: dict[str, type[EnvironmentSection]] = {

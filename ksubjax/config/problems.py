@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from ksubjax import constraints, readers
 from ksubjax.config import environments
-from ksubjax.config.environments import in_order
 from ksubjax.config.sections import File, Section, blaming, by_kind, read_toml
 from ksubjax.problem import Problem
+from ksubjax.support import labels
 
 
 class _Context(NamedTuple):
@@ -22,11 +22,6 @@ class _Context(NamedTuple):
 class _ConstraintSection(Section, abc.ABC):
     @abc.abstractmethod
     def build(self, context: _Context) -> constraints.Constraint: ...
-
-
-def _listed(name: str, values: Any, labels: tuple[Hashable, ...]) -> Any:
-    """A list as it is, or a table of labels in their order."""
-    return in_order(name, values, labels) if isinstance(values, dict) else values
 
 
 class _Unconstrained(_ConstraintSection):
@@ -45,7 +40,9 @@ class _IndividualSize(_ConstraintSection):
     budgets: list[int] | dict[str, int]
 
     def build(self, context: _Context) -> constraints.Constraint:
-        return constraints.IndividualSize(_listed("budgets", self.budgets, context.types))
+        return constraints.IndividualSize(
+            labels.arrange("budgets", self.budgets, context.types, closed=True)
+        )
 
 
 class _Partition(_ConstraintSection):
@@ -56,8 +53,12 @@ class _Partition(_ConstraintSection):
         groups: Any = self.groups
         if isinstance(groups, File):
             groups = readers.read_groups(groups.located(context.folder), **groups.options)
-        names = map(str, _listed("groups", groups, context.items))
-        return constraints.PartitionMatroid(names, self.capacities)  # type: ignore[arg-type]
+        codes, names = labels.numbered(
+            "groups", map(str, labels.arrange("groups", groups, context.items))
+        )
+        return constraints.PartitionMatroid(
+            codes, labels.arrange("capacities", self.capacities, names)
+        )
 
 
 class _Graphic(_ConstraintSection):
@@ -72,7 +73,7 @@ class _Knapsack(_ConstraintSection):
     budget: float
 
     def build(self, context: _Context) -> constraints.Constraint:
-        return constraints.Knapsack(_listed("costs", self.costs, context.items), self.budget)
+        return constraints.Knapsack(labels.arrange("costs", self.costs, context.items), self.budget)
 
 
 _KINDS: dict[str, type[_ConstraintSection]] = {
@@ -100,9 +101,10 @@ def read_problem(path: str | os.PathLike[str]) -> Problem:
         environment = by_kind(file.environment, environments.KINDS)
     with blaming(f"{path}, [constraint]"):
         constraint = by_kind(file.constraint, _KINDS)
-    with blaming(path):
+    with blaming(path), labels.noting() as notes:
         env = environment.build(path.parent)
         free = Problem(env, constraints.Unconstrained(), type_labels=environment.types)
         limit = constraint.build(_Context(path.parent, free.item_labels, free.type_labels))
         positions = environment.layout(path.parent)
+        env = env.replace(notes=(*env.notes, *notes))
         return Problem(env, limit, type_labels=free.type_labels, positions=positions)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import reprlib
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -15,7 +16,23 @@ from ksubjax.readers import read_text
 from ksubjax.support import validation
 
 _MOST_BYTES = 2**24
+_MOST_DEPTH = 16
 _DATA = "$KSUBJAX_DATA"
+_KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"(?m)(?:^|[\[{{,])[ \t]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{_MOST_DEPTH}}}")
+_HINTS = {
+    "[\u2018\u2019\u201c\u201d]": "It has curly quotes, and TOML needs straight ones.",
+    r'"[^"]*\\': "A backslash in double quotes is an escape. In a path, write / in place of \\.",
+    r"=\s*[-+]?[\d.]+(,\d+)+\s*(#|$)|\d,0\d|\{.*\d,\d": (
+        "A number takes no comma: write 10000 or 0.5, and a list as [2, 2]."
+    ),
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
+    r"=\s*[-+]?\.\d": "Write 0.5, not .5.",
+    r"=\s*([$€£]\s*\d|[\d.]+(\s*[%$€£k]|\s+\d))": "Write a number with no unit and no spaces.",
+    r"[^\x00-\x7f][\w-]*\s*=": "A key with letters beyond a to z needs quotes around it.",
+    r"=[\s\[]*(?!true|false)[^\W\d]": "Text needs quotes around it.",
+    r"^\s*[\w-]+\s*:": "Put = between a key and its value.",
+}
 
 
 def plain_name(name: str) -> str:
@@ -82,21 +99,48 @@ class File(Section):
                 raise ValueError(f"Set KSUBJAX_DATA to the folder that holds {Path(path).name}.")
             path = str(Path(os.environ["KSUBJAX_DATA"]).absolute()) + path.removeprefix(_DATA)
         found = folder / Path(path).expanduser()
-        return found if found.exists() else folder / Path(path.replace("\\", "/")).expanduser()
+        others = [
+            path.replace("\\", "/"),
+            *(unicodedata.normalize(f, path) for f in ("NFC", "NFD")),
+        ]
+        spellings = [folder / Path(other).expanduser() for other in others]
+        return next(filter(Path.exists, [found, *spellings]), spellings[0])
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, limit=_MOST_BYTES, remedy="Save it as UTF-8.")
     # Text copied from a page may have no-break spaces around a key.
     text = re.sub(r"(?m)^[\w\- \t\xa0]+=[ \t\xa0]*", lambda key: key[0].replace("\xa0", " "), text)
+    too_deep = ValueError(f"{path} is nested too deeply to be a problem or a policy.")
+    if _LONG_KEY.search(text):  # The parser's time and memory grow as the square of its length.
+        raise too_deep
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        curly = re.search("[\u2018\u2019\u201c\u201d]", text)
-        hint = " It has curly quotes, and TOML needs straight ones." if curly else ""
-        raise ValueError(f"{path} is not valid TOML: {error}.{hint}") from None
+        table = tomllib.loads(text, parse_float=_number)
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}.{_hint(text, error)}") from None
     except RecursionError:
-        raise ValueError(f"{path} is nested too deeply to be a problem or a policy.") from None
+        raise too_deep from None
+    level: list[Any] = [table]
+    for _ in range(_MOST_DEPTH):
+        nests = [part for part in level if isinstance(part, dict | list)]
+        level = [x for part in nests for x in (part.values() if isinstance(part, dict) else part)]
+    if level:
+        raise too_deep
+    return table
+
+
+def _number(text: str) -> float:
+    """1e4 and 6.0 are whole numbers. 10.000 is not, as it may mean ten thousand."""
+    number = float(text)
+    is_whole = number.is_integer() and abs(number) < 2**53 and not text.endswith(".000")
+    return int(number) if is_whole else number
+
+
+def _hint(text: str, error: ValueError) -> str:
+    """The likely cause of a fault in the syntax, from the line that has it."""
+    place, lines = re.search(r"at line (\d+)", str(error)), text.rstrip().split("\n")
+    line = lines[min(int(place[1]), len(lines)) - 1 if place else -1][:1000]
+    return next((f" {hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
 
 
 @contextlib.contextmanager
@@ -111,7 +155,9 @@ def blaming(place: object) -> Iterator[None]:
         cause = {
             "missing": "is missing.",
             "value_error": fault["msg"].removeprefix("Value error, "),
-        }.get(fault["type"], f"{fault['msg']}, not {fault['input']!r}.")
+        }.get(fault["type"], f"{fault['msg']}, not {reprlib.repr(fault['input'])}.")
+        if fault["type"] == "int_type" and isinstance(fault["input"], float):
+            cause += " Write a whole number with no point, such as 10000."
         raise ValueError(f"{place}: {key + ': ' if key else ''}{cause}") from None
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None

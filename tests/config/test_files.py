@@ -71,11 +71,12 @@ def test_the_intel_lab_readings_are_counted(data):
         PROBLEM.replace("\n", "\r\n").encode("utf-16"),
         PROBLEM.replace("\n", "\r").encode("cp1252"),
         PROBLEM.replace("kind = ", "kind\xa0=\xa0"),
+        PROBLEM.replace('"thé" = 2', '"the\u0301" = 0.2e1'),
         gzip.compress(PROBLEM.encode(), mtime=0),
         PROBLEM.replace("[env", "[Env").replace("kind", "KIND").replace("l-size", "l_Size"),
         PROBLEM.replace('"data/friends.csv"', r"{ Path = 'data\friends.csv', directed = true }"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_problem_reads_the_same_however_it_was_saved(saved, write):
     problem = ks.read_problem(write(saved))
@@ -98,11 +99,36 @@ def test_a_problem_reads_the_same_however_it_was_saved(saved, write):
         ("constant:1", "constant:2", "at most 1"),
         ('"data/friends.csv"', '"data\\friends.csv"', r"Write / in place of \\"),
         ('"data/friends.csv"', "“data/friends.csv”", "line 4.*curly quotes"),
+        ('"data/friends.csv"', r'"C:\Users\me\g.csv"', "line 4.*backslash"),
+        ('"thé" = 2', '"thé" = 10,000', "line 10.*takes no comma"),
+        ('"thé" = 2', '"thé" = 10.000', "whole number with no point"),
+        ('"thé" = 2', "thé = 2", "beyond a to z"),
+        ('"individual-size"', "individual-size", "needs quotes"),
+        ("budgets", "a." * 2000 + "a", "nested too deeply"),
+        ('["café", "thé"]', "[" * 100 + "]" * 100, "nested too deeply"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_a_fault_is_named_with_its_file(old, new, cause, write):
     with pytest.raises(ValueError, match=rf"file\.toml.*{cause}"):
         ks.read_problem(write(PROBLEM.replace(old, new)))
+
+
+def test_labels_that_may_be_one_get_a_note(write):
+    sets = 'hill = { short = ["café"] }\npier = { Short = ["cafe\u0301"] }'
+    text = f'[environment]\nkind = "coverage"\n[environment.sets]\n{sets}\n[constraint]\n'
+    text += 'kind = "partition-matroid"\ngroups = ["sales", "Sales"]\ncapacities = 1'
+    env = ks.read_problem(write(text)).env
+    assert env.reward_range == (0, 1)  # There is one café.
+    assert ["'Short'" in env.notes[0], "'Sales'" in env.notes[1]] == [True, True]
+
+
+def test_too_many_pairs_are_refused(write):
+    path = write(PROBLEM.replace('"constant:1"', '"constant:1",' * 10_000))
+    rows = "".join(f"a{i},b{i},0.5\n" for i in range(3000))
+    (path.parent / "data" / "friends.csv").write_text(f"source,target,p\n{rows}")
+    with pytest.raises(ValueError, match="6,000 candidates and 10,001 topics"):
+        ks.read_problem(path)
 
 
 def test_lists_sweep_settings(write):
