@@ -1,59 +1,41 @@
-"""The `ksubjax` command."""
+"""The `ksubjax` command. Nothing slow is imported until Ctrl-C has been taken care of."""
 
-import io
+import contextlib
+import gc
+import os
+import signal
 import sys
-import warnings
-from typing import Annotated
-
-import typer
-
-import ksubjax
-from ksubjax.cli import commands, experiments, live, offline
-from ksubjax.cli.report import say
-from ksubjax.support import files, progress
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in (
-    experiments.demo,
-    experiments.paper,
-    *offline.COMMANDS,
-    commands.run,
-    commands.plot,
-    commands.inspect,
-):
-    app.command()(command)
-app.add_typer(live.app, name="live")
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"ksubjax {ksubjax.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """k-submodular optimisation and bandits."""
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Runs the command, and exits. Bad input ends in one message and status 1."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A label may not fit the terminal's code page.
-        sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings(), progress.shown(True), files.sparing_inputs():
-        warnings.showwarning = lambda message, *_, **__: say("warning", message)
-        try:
-            app(arguments, prog_name="ksubjax")
-        except (ValueError, OSError, MemoryError, ModuleNotFoundError) as error:
-            say("error", error)
-            sys.exit(1)
+    """Runs the command, and exits. Without `arguments`, it takes the process as its own."""
+    if arguments is None:
+        _own_the_process()
+    from ksubjax.cli.application import run
+
+    try:
+        run(arguments)
+    finally:
+        if arguments is None:
+            gc.freeze()  # Or Python would search all of JAX for cycles on its way out.
+
+
+def _own_the_process() -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _stop)
+    # Importing and tracing make a million objects that stay, and that collections only slow down.
+    gc.set_threshold(100_000)
+    if not any(word.startswith("--scheduler") for word in sys.argv):
+        # Where Dask is installed, xarray spends half a second on importing it, to no purpose here.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
+def _stop(*_: object) -> None:
+    """Ends the process at once, which every file that it writes is made to survive.
+
+    A KeyboardInterrupt inside an import or a compiler's callback would come out as a traceback,
+    or be swallowed.
+    """
+    with contextlib.suppress(OSError, RuntimeError):
+        sys.stdout.flush()
+    os._exit(128 + signal.SIGINT)

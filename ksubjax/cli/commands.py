@@ -6,9 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from ksubjax.cli import options
+from ksubjax.cli import options, parsing
+from ksubjax.cli.flags import as_flags, speaking_in_flags
 from ksubjax.cli.report import report
 from ksubjax.support import text
+from ksubjax.support.files import check_outputs, note_input
 
 
 @options.taking(options.PROBLEM)
@@ -20,7 +22,7 @@ def run(
         typer.Argument(help="Policy files, or kinds. By default: adaptive cetc random."),
     ] = None,
     horizon: Annotated[str, typer.Option(help="T, or several with commas between.")] = "10000",
-    seeds: Annotated[int, typer.Option(min=1, help="How many runs of each policy.")] = 10,
+    seeds: options.Seeds = 10,
     out: Annotated[
         Path | None,
         typer.Option(help="The folder to save in and resume from; runs/NAME by default."),
@@ -29,18 +31,20 @@ def run(
         bool, typer.Option("--expected", help="Expected regret: draw no play after a commit.")
     ] = False,
     reference: Annotated[
-        float | None, typer.Option(help="Measure regret against this, not offline greedy's value.")
+        float | None,
+        typer.Option(
+            help="Measure regret against this, not offline greedy's value.", parser=options.REAL
+        ),
     ] = None,
-    num_records: Annotated[int, typer.Option(help="How many steps to record.")] = 200,
+    num_records: Annotated[int, options.whole("How many steps to record.", least=1)] = 200,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
 ) -> None:
     """Play policies over many seeds, and plot their regret."""
     from ksubjax.cli.arguments import load_policies, load_problem
-    from ksubjax.cli.flags import whole_numbers
     from ksubjax.simulation.simulate import simulate
     from ksubjax.simulation.sweep import sweep
 
-    horizons = whole_numbers("--horizon", horizon)
+    horizons = parsing.whole_numbers("--horizon", horizon)
     named = load_policies(policies or ["adaptive", "cetc", "random"])
     problem = load_problem(file, given)
     folder = out or Path("runs") / file.stem
@@ -73,6 +77,9 @@ def plot(
     """Summarise saved results, and draw their figures."""
     from ksubjax.results.loading import load_results
 
+    for saved in (results, *results.rglob("*.nc"), *results.glob("sweep.json")):
+        note_input(saved)
+    check_outputs(csv)
     loaded = load_results(results)
     report(loaded, out or (results if results.is_dir() else results.parent))
     if csv is not None:
@@ -87,11 +94,10 @@ def inspect(
     """Show how a graph file is read."""
     import numpy as np
 
-    from ksubjax.cli.flags import as_flags, reader_options, speaking_in_flags
     from ksubjax.readers import inspect_graph
 
     with speaking_in_flags():
-        found = inspect_graph(file, **reader_options(given))
+        found = inspect_graph(file, **options.reader_options(given))
     graph = found.graph
     columns = [
         f"{name} ({np.fmin.reduce(values, initial=np.nan):g} to "

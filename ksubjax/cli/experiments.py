@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ksubjax.cli.options import Seeds
 from ksubjax.cli.report import report
 
 if TYPE_CHECKING:
     from ksubjax.envs import Environment
 
-Seeds = Annotated[int, typer.Option(min=1, help="How many runs of each policy.")]
 Out = Annotated[Path, typer.Option(help="The folder for results and figures.")]
 
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import ksubjax as ks
+from ksubjax.cli import options, parsing
 from ksubjax.support import text
 
 app = typer.Typer(no_args_is_help=True, help="Run a bandit on a real system, a play at a time.")
@@ -24,35 +25,29 @@ def start(
     ],
     types: Annotated[str, typer.Option(help="Labels with commas between, or how many.")],
     reward_range: Annotated[str, typer.Option(help="LOW,HIGH, which holds every reward.")],
-    horizon: Annotated[int, typer.Option(help="How many plays there will be.")],
-    budget: Annotated[
-        str | None, typer.Option(help="The most items in all (6), or of each type (2,2,2).")
-    ] = None,
+    horizon: Annotated[int, options.whole("How many plays there will be.", least=1)],
+    budget: options.Budget = None,
     policy: Annotated[str, typer.Option(help="A policy file, or a kind.")] = "adaptive",
     monotone: Annotated[bool, typer.Option(help="Whether one more item never hurts.")] = True,
-    seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    seed: Annotated[int, options.whole("The random seed.", most=2**32 - 1)] = 0,
 ) -> None:
     """Begin an experiment. Without --budget it is unconstrained."""
-    from ksubjax.cli import arguments, flags
+    from ksubjax.cli import arguments
     from ksubjax.readers import read_text
 
     if items.startswith("@") and "," not in items:
         lines = read_text(items[1:], remedy="Save it as UTF-8.").split("\n")
         item_labels = [line.strip() for line in lines if line.strip()]
     else:
-        item_labels = flags.labels("--items", items)
-    try:
-        low, high = map(float, flags.words(reward_range))
-    except ValueError:
-        raise ValueError(f"--reward-range takes LOW,HIGH, not {reward_range!r}.") from None
+        item_labels = parsing.labels("--items", items)
     chosen, *others = arguments.load_policies([policy]).values()
     if others:
         raise ValueError(f"{policy} sweeps a setting, and a live experiment runs one policy.")
     learner = ks.Learner(
         item_labels,
-        flags.labels("--types", types),
+        parsing.labels("--types", types),
         ks.constraints.Unconstrained() if budget is None else arguments.size_constraint(budget),
-        reward_range=(low, high),
+        reward_range=parsing.interval("--reward-range", reward_range),
         horizon=horizon,
         policy=chosen,
         monotone=monotone,
@@ -65,7 +60,7 @@ def start(
 @app.command("next")
 def next_plays(
     state: State,
-    count: Annotated[int, typer.Option(min=1, help="The most plays to suggest.")] = 1,
+    count: Annotated[int, options.whole("The most plays to suggest.", least=1)] = 1,
     as_json: Json = False,
 ) -> None:
     """Say what to play. Asking again gives the same answer, until it is recorded."""
@@ -79,11 +74,13 @@ def next_plays(
 def record(
     state: State,
     number: Annotated[int, typer.Argument(help="The play's number, as `next` gave it.")],
-    reward: Annotated[float, typer.Argument(help="What it earned.")],
+    reward: Annotated[
+        float, typer.Argument(help="What it earned. True is 1, and False 0.", parser=options.REAL)
+    ],
 ) -> None:
     """Record a play's reward. It is safely on disk once this says so."""
     ks.Learner.load(state, autosave=True).record(number, reward)
-    print(f"Recorded {reward:g} for play {number}.")
+    print(f"Recorded {reward:.15g} for play {number}.")
 
 
 @app.command()

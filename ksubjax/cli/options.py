@@ -12,6 +12,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ksubjax.cli import parsing
+
 Command = Callable[..., None]
 Given = Mapping[str, Any]
 
@@ -20,6 +22,27 @@ def _option(kind: type, text: str, *flags: str) -> Any:
     return Annotated[kind | None, typer.Option(*flags, help=text)]
 
 
+def _parser(read: Callable[[str], Any]) -> Callable[[Any], Any]:
+    def number(text: Any) -> Any:
+        try:
+            return read(str(text))
+        except ValueError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return number
+
+
+def whole(text: str, *, least: int = 0, most: int = 2**31 - 1) -> Any:
+    """An option that takes a whole number, which may be written as 1e4."""
+    read = functools.partial(parsing.whole_number, least=least, most=most)
+    return typer.Option(help=text, parser=_parser(read), metavar="<int>")
+
+
+REAL = _parser(parsing.real_number)
+Seeds = Annotated[int, whole("How many runs of each policy.", least=1)]
+Budget = Annotated[
+    str | None, typer.Option(help="The most items in all (6), or of each type (2,2,2).")
+]
 ProblemFile = Annotated[Path, typer.Argument(help="A problem file (.toml), or a graph file.")]
 
 READER = {
@@ -37,13 +60,15 @@ MODEL = {
     "topics": _option(
         str, "For a graph file: how many topics, or their names with commas between."
     ),
-    "budget": _option(str, "The most items in all (6), or of each type (2,2,2)."),
+    "budget": Budget,
     "weights": _option(
         str,
         "For a graph file: a scheme such as weighted-cascade, constant:0.05 or column:NAME, or "
         "one for each topic with commas between.",
     ),
-    "candidates": _option(int, "Seed only from this many nodes of highest out-degree."),
+    "candidates": Annotated[
+        int | None, whole("Seed only from this many nodes of highest out-degree.")
+    ],
     "model": _option(str, "independent-cascade (the default) or linear-threshold."),
     "normalize": _option(
         bool, "Scale linear-threshold weights to sum to at most 1.", "--normalize"
@@ -51,6 +76,14 @@ MODEL = {
     "kernel": _option(str, "The simulation kernel; chosen from the graph by default."),
 }
 PROBLEM = MODEL | READER
+
+
+def reader_options(given: Given) -> dict[str, Any]:
+    """The keywords for a graph reader. A column or a sheet may be given by its position."""
+    found = {name: given[name] for name in READER if name in given}
+    for name in {"source", "target", "sheet"} & found.keys():
+        found[name] = int(found[name]) if found[name].isdecimal() else found[name]
+    return found
 
 
 def taking(group: Mapping[str, Any]) -> Callable[[Command], Command]:

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ksubjax.support import text
+from ksubjax.support.files import write_atomically
+from ksubjax.support.progress import doing
 
 if TYPE_CHECKING:
     from ksubjax.results.horizons import Sweep
@@ -23,9 +25,8 @@ def say(kind: str, message: object) -> None:
 
 def report(results: "Results | Sweep", folder: Path) -> None:
     """Prints the summary, and writes it and the figures beside the results."""
-    from ksubjax.plots.style import save
+    from ksubjax.plots.style import draw_into
     from ksubjax.results.horizons import Sweep
-    from ksubjax.support.files import write_atomically
 
     print(results)
     write_atomically(folder / "summary.csv", text.csv_bytes(results.summary().reset_index()))
@@ -35,6 +36,7 @@ def report(results: "Results | Sweep", folder: Path) -> None:
         drawings |= {f"curves-{horizon}.png": one.plot for horizon, one in results.items()}
     else:
         drawings = {f"{kind}.png": partial(results.plot, kind) for kind in _KINDS}
-    for name, draw in drawings.items():
-        save(draw(), folder / name)
+    with doing("Drawing the figures"):
+        for name, draw in drawings.items():
+            draw_into(folder / name, draw)
     print(f"Wrote summary.csv, {', '.join(drawings)} in {folder}\n")

@@ -6,6 +6,8 @@ import os
 import zlib
 from pathlib import Path
 
+from ksubjax.support.progress import doing
+
 FILE_NAME = "facebook_combined.txt"
 URL = f"https://snap.stanford.edu/data/{FILE_NAME}.gz"
 # Of the unpacked text, since copies differ in how they were packed.
@@ -29,17 +31,25 @@ def read_checked(path: Path) -> bytes:
     return contents
 
 
+def _copy_in(folder: Path) -> Path | None:
+    paths = (folder / f"{FILE_NAME}{ending}" for ending in ("", ".gz"))
+    return next((path for path in paths if path.is_file()), None)
+
+
 def facebook_file(folder: Path | None = None) -> Path:
     """The file in `folder` or KSUBJAX_DATA, or else a download kept in the user's cache."""
+    named = folder or os.environ.get("KSUBJAX_DATA")
+    if named and (found := _copy_in(Path(named))):
+        return found
+
     import pooch
 
-    named = folder or os.environ.get("KSUBJAX_DATA")
     cache = Path(pooch.os_cache("ksubjax"))
     places = [Path(named), cache] if named else [cache]
-    for path in (place / f"{FILE_NAME}{ending}" for place in places for ending in ("", ".gz")):
-        if path.is_file():
-            return path
+    if found := _copy_in(cache):
+        return found
 
+    @doing(f"Downloading {URL}")
     def download(url: str, draft: str, _: object) -> None:
         pooch.HTTPDownloader(timeout=30)(url, draft, None)
         try:

@@ -1,11 +1,11 @@
 """What all figures share."""
 
+import contextvars
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from ksubjax.support.files import write_atomically
@@ -16,6 +16,8 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^DvPXp*"
 GREY = "#777777"
+
+_for_a_file = contextvars.ContextVar("for_a_file", default=False)
 
 
 def colour(index: int) -> str:
@@ -36,6 +38,7 @@ class _ShownOnce(Figure):
 
     def _ipython_display_(self) -> None:
         from IPython.display import display_png
+        from matplotlib import pyplot
 
         display_png(_rendered(self, "png", 110), raw=True)
         pyplot.close(self)
@@ -45,9 +48,13 @@ def panels(ax: Any, count: int, size: tuple[float, float]) -> tuple[Figure, list
     """The user's axes, or a new figure with `count` panels of `size` inches side by side."""
     if ax is not None:
         return ax.figure, [ax]
-    figure = pyplot.figure(
-        figsize=(size[0] * count, size[1]), layout="constrained", FigureClass=_ShownOnce
-    )
+    options: dict[str, Any] = {"figsize": (size[0] * count, size[1]), "layout": "constrained"}
+    if _for_a_file.get():
+        figure = Figure(**options)
+    else:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(FigureClass=_ShownOnce, **options)
     axes = list(figure.subplots(1, count, squeeze=False)[0])
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -72,10 +79,18 @@ def legend_below(
         entry.set_text(for_plot(label))
 
 
-def save(figure: Figure, path: Path) -> None:
-    """Writes the figure, and closes it."""
+def draw_into(path: Path, draw: Callable[[], Figure]) -> None:
+    """Saves the figure that `draw` makes, without pyplot, which would load a GUI toolkit."""
+    token = _for_a_file.set(True)
+    try:
+        figure = draw()
+    finally:
+        _for_a_file.reset(token)
     write_atomically(path, _rendered(figure, path.suffix.removeprefix(".") or "png", 150))
-    pyplot.close(figure)
+
+
+def save(figure: Figure, path: Path) -> None:
+    draw_into(path, lambda: figure)
 
 
 def _rendered(figure: Figure, kind: str, dpi: int) -> bytes:

@@ -21,7 +21,7 @@ from ksubjax.results import chunk_files, netcdf
 from ksubjax.results.dataset import Outcomes, Reference, build_dataset, outcomes_in
 from ksubjax.results.experiment import Experiment
 from ksubjax.results.netcdf import DamagedError
-from ksubjax.support.files import UNFINISHED, write_atomically
+from ksubjax.support.files import UNFINISHED, check_outputs, write_atomically
 from ksubjax.support.locks import locked
 
 if TYPE_CHECKING:
@@ -186,6 +186,7 @@ def set_aside(path: Path, fault: str, *, mend: bool) -> None:
     if not mend:
         warnings.warn(f"{fault} It is left out until the run is resumed.", stacklevel=3)
         return
+    check_outputs(path)
     names = (path.with_suffix(f".{i}.damaged" if i else ".damaged") for i in itertools.count())
     spare = next(name for name in names if not os.path.lexists(name))
     warnings.warn(f"{fault} It is kept as {spare.name}, and replaced.", stacklevel=3)

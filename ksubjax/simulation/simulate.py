@@ -98,7 +98,7 @@ def plan(
         listed = range(validation.whole_number("seeds", seeds, least=1, most=MOST_SEED))
     if not listed:
         raise ValueError("seeds is empty. Give a count, or at least one seed number.")
-    sizing.check_results_fit(len(named) * len(listed), num_records, problem.space.num_items)
+    sizing.check_results_fit(len(named) * len(listed), num_records, problem.space.width)
     numbers = np.array([validation.whole_number("A seed", s, most=MOST_SEED) for s in listed])
 
     resolved = {name: policy.resolve(problem.space, horizon) for name, policy in named.items()}

@@ -47,7 +47,7 @@ def sweep(
         seeds = numbers
     last = experiments[ordered[-1]]
     num_runs = len(ordered) * len(last.policies) * len(numbers)
-    sizing.check_results_fit(num_runs, len(last.steps), problem.space.num_items)
+    sizing.check_results_fit(num_runs, len(last.steps), problem.space.width)
 
     folders = {} if out is None else {t: horizon_folder(Path(out), t) for t in ordered}
     for horizon, folder in folders.items():

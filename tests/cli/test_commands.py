@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 
@@ -38,7 +39,9 @@ def test_solve_goes_from_a_graph_file_to_labels(cli, friends, tmp_path):
 
 def test_run_goes_from_a_graph_file_to_figures_and_plot_draws_them_again(cli, friends, tmp_path):
     (tmp_path / "sweep.toml").write_text('[policy]\nkind = "cetc"\nm = [1, 2]')
-    ran = cli("run", friends, "sweep.toml", "random", *MODEL, "--horizon", "400,1e3", "--seeds", 3)
+    ran = cli(
+        "run", friends, "sweep.toml", "random", *MODEL, "--horizon", "400,1e3", "--seeds", "3e0"
+    )
     assert ran.status == 0
     sweep = ks.load_results("runs/friends")
     assert sweep.summary().final_reward[1000, "sweep (m = 2)"] == 9
@@ -46,6 +49,11 @@ def test_run_goes_from_a_graph_file_to_figures_and_plot_draws_them_again(cli, fr
     assert cli("plot", "runs/friends", "--csv", "curves.csv").out == ran.out
     assert (tmp_path / "runs/friends/scaling.png").exists()
     assert len((tmp_path / "curves.csv").read_text().splitlines()) == 1 + 2 * 3 * 3 * 200
+    assert "use: ksubjax plot runs/friends" in cli("run", "runs/friends").err
+    for saved in ("sweep.json", "horizon-400/results.nc"):
+        assert (
+            "would overwrite" in cli("plot", "runs/friends", "--csv", f"runs/friends/{saved}").err
+        )
 
 
 def test_inspect_shows_what_was_read(cli, friends):
@@ -78,6 +86,10 @@ def test_inspect_shows_what_was_read(cli, friends):
         ("run friends.csv random --budget 2 --weights uniform --seeds 999999999", "fewer seeds"),
         ("run friends.csv random random --budget 2 --weights uniform", "Two policies are named"),
         ("run friends.csv random --budget 2 --weights uniform --out friends.csv", "is a file"),
+        ("run friends.csv --budget 2 --weights uniform --horizon 10.000", "if you mean 10000"),
+        ("run friends.csv --budget 2 --weights constant:0,05", "decimal point"),
+        ("run friends.csv --budget 2 --weights uniform --topics -1", "at least 1"),
+        ("run . --budget 2", "is a folder"),
         ("plot friends.csv", "not a netCDF"),
         ("live next friends.csv", "not a saved learner"),
         ("live start s --items a,a --types 2 --reward-range 0,1 --horizon 9", "'a' is repeated"),
@@ -114,7 +126,7 @@ def test_a_live_experiment_runs_from_the_shell(cli, tmp_path):
     assert cli("live", "record", state, 1, -2.5).status == 0
     play = json.loads(cli("live", "next", state, "--count", 5, "--json").out)
     assert play == {"number": 2, "assignment": {"south, far": "mail"}}
-    assert cli("live", "record", state, 2, 1).status == 0
+    assert cli("live", "record", state, 2, True).out == "Recorded 1 for play 2.\n"
     status = json.loads(cli("live", "status", state, "--json").out)
     assert (status["phase"], status["recorded"]) == ("committed", 2)
     assert status["best"] == {"south, far": "mail"}
@@ -130,6 +142,32 @@ def test_importing_starts_no_back_end_and_no_plotting():
         "print(xla_bridge.backends_are_initialized(), {'matplotlib', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False set()\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [("--version", "numpy"), ("run --help", "numpy"), ("inspect friends.csv", "jax")],
+)
+def test_light_commands_import_nothing_heavy(friends, arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "ksubjax", *arguments.split()]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.split("|")[-1].strip() for line in log.splitlines()}
+    assert "typer" in imported
+    assert unwanted not in imported
+
+
+@pytest.mark.parametrize("moment", ["typer", "jaxlib"])
+def test_ctrl_c_during_start_up_ends_quietly(moment, tmp_path):
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "from ksubjax.cli import main; main()"
+    )
+    command = [sys.executable, "-X", "importtime", "-c", code, "demo", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if moment in line)
+        process.send_signal(signal.SIGINT)
+        assert all(line.startswith("import time") for line in process.stderr)
+    assert process.returncode == 130
 
 
 def test_a_label_that_the_terminal_cannot_show_is_spelt_out(tmp_path):
