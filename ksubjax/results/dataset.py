@@ -25,6 +25,11 @@ class Reference(NamedTuple):
     optimum_low: float = math.nan
     optimum_high: float = math.nan
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether OPT is known only to lie in an interval."""
+        return math.isnan(self.optimum) and not math.isnan(self.optimum_high)
+
     def attributes(self) -> dict[str, Any]:
         """What is known, under the names that a dataset has for it."""
         named = dict(zip(_ATTRIBUTES, self, strict=True))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ksubjax.results import revisions
+from ksubjax.results.dataset import Reference
 from ksubjax.results.results import Results, Tabulated, regret_caption
 from ksubjax.support.statistics import log_log_slope
 
@@ -37,6 +38,10 @@ class Sweep(Tabulated, Mapping[int, Results]):
         """`Results.compare`, with one row for each horizon and policy."""
         return _stacked({t: r.compare(baseline, confidence=confidence) for t, r in self.items()})
 
+    def against_optimum(self, *, confidence: float = 0.95) -> "pd.DataFrame":
+        """`Results.against_optimum`, with one row for each horizon and policy."""
+        return _stacked({t: r.against_optimum(confidence=confidence) for t, r in self.items()})
+
     def to_pandas(self) -> "pd.DataFrame":
         """The curves, with one row for each horizon, policy, seed and recorded step."""
         frame = _stacked({horizon: results.to_pandas() for horizon, results in self.items()})
@@ -57,6 +62,11 @@ class Sweep(Tabulated, Mapping[int, Results]):
 
     def _caption(self) -> str:
         return regret_caption(self[max(self)].dataset)
+
+    def _reference(self) -> Reference:
+        """The least that any horizon knows, since an interrupted run may have bounded only some."""
+        references = [results._reference() for results in self.values()]
+        return min(references, key=lambda reference: reference.is_bounded)
 
     def _revisions(self) -> revisions.Counts:
         return revisions.count(results.dataset for results in self.values())

@@ -44,6 +44,8 @@ def to_bytes(dataset: "xr.Dataset", experiment: Experiment) -> bytes:
     for variable in dataset.variables.values():
         if variable.dtype.kind in "biuf" and variable.ndim and variable.size:
             variable.encoding["fletcher32"] = True
+        elif variable.dtype.kind == "O" and isinstance(next(variable.values.flat, None), str):
+            variable.encoding["dtype"] = str  # Under pandas 3, older xarrays cannot infer this.
 
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:

@@ -1,6 +1,7 @@
 """The results of one simulation."""
 
 import abc
+import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,6 +11,7 @@ import numpy as np
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.results import netcdf, revisions
+from ksubjax.results.dataset import Reference
 from ksubjax.results.experiment import Experiment
 from ksubjax.support import text, validation
 from ksubjax.support.files import write_atomically
@@ -28,10 +30,16 @@ class Tabulated(abc.ABC):
     def summary(self, *, confidence: float = 0.95) -> "pd.DataFrame": ...
 
     @abc.abstractmethod
+    def against_optimum(self, *, confidence: float = 0.95) -> "pd.DataFrame": ...
+
+    @abc.abstractmethod
     def to_pandas(self) -> "pd.DataFrame": ...
 
     @abc.abstractmethod
     def _caption(self) -> str: ...
+
+    @abc.abstractmethod
+    def _reference(self) -> Reference: ...
 
     @abc.abstractmethod
     def _revisions(self) -> revisions.Counts: ...
@@ -39,7 +47,13 @@ class Tabulated(abc.ABC):
     def _tables(self) -> list[tuple[str, "pd.DataFrame"]]:
         mixes = revisions.mixed(self._revisions()).items()
         notes = "".join(f"; {name} mixes {words}" for name, words in mixes)
-        return [(self._caption() + notes, self.summary().reset_index())]
+        tables = [(self._caption() + notes, self.summary().reset_index())]
+        if (known := self._reference()).is_bounded:
+            low, high = map(text.number, (known.optimum_low, known.optimum_high))
+            alpha = "" if math.isnan(known.alpha) else f"; alpha is {text.number(known.alpha)}"
+            caption = f"Regret against OPT, which lies between {low} and {high} a step{alpha}"
+            tables.append((caption, self.against_optimum().reset_index()))
+        return tables
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Writes `to_pandas()`. A label that a spreadsheet would run gets a leading apostrophe."""
@@ -118,6 +132,29 @@ class Results(Tabulated):
         columns = {"difference": difference, "low": low, "high": high, "ratio": ratio}
         return self._by_policy(columns).drop(index=baseline)
 
+    def against_optimum(self, *, confidence: float = 0.95) -> "pd.DataFrame":
+        """Intervals for each policy's mean regret at the horizon against OPT, and alpha OPT.
+
+        `regret_low` sets the lower bound on OPT against the high end of the reward's confidence
+        interval, and `regret_high` the upper bound against the low end. Where alpha is known,
+        `alpha_regret_low` and `alpha_regret_high` follow.
+        """
+        known = self._reference()
+        low, high = (
+            (known.optimum_low, known.optimum_high) if known.is_bounded else [known.optimum] * 2
+        )
+        if math.isnan(high):
+            raise ValueError(
+                'Nothing is known of OPT. Simulate with optimum="bound", or its value.'
+            )
+        _, least, most = mean_interval(self.dataset.cumulative_reward.values[..., -1], confidence)
+        columns = {}
+        for name, share in (("regret", 1.0), ("alpha_regret", known.alpha)):
+            if not math.isnan(share):
+                columns[f"{name}_low"] = self.horizon * share * low - most
+                columns[f"{name}_high"] = self.horizon * share * high - least
+        return self._by_policy(columns)
+
     def _by_policy(self, columns: dict[str, Any]) -> "pd.DataFrame":
         import pandas as pd
 
@@ -152,6 +189,9 @@ class Results(Tabulated):
 
     def _revisions(self) -> revisions.Counts:
         return revisions.count([self.dataset])
+
+    def _reference(self) -> Reference:
+        return Reference.of(self.dataset.attrs)
 
 
 def regret_caption(dataset: "xr.Dataset") -> str:
