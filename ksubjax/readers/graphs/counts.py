@@ -3,79 +3,85 @@
 import dataclasses
 import re
 
+import numpy as np
+
 from ksubjax.readers.graphs.arcs import Arcs, declared_count
 from ksubjax.readers.text import fields, numerals
-from ksubjax.readers.text.document import Document, counted
+from ksubjax.readers.text.columns import Column
+from ksubjax.readers.text.document import counted
 from ksubjax.readers.text.table import Table
+
+# "n m" or "n n m", below any comments.
+SIGN = re.compile(r"(?:\s*+[#%].*+)*+\s*([1-9]\d*)(?:[ \t,;]+\1)?[ \t,;]+\d+[ \t,;]*\n", re.ASCII)
 
 # In a shorter file, a first arc is too likely to resemble the counts by chance.
 _ROWS_FOR_DOUBT = 20
 
 
-def take_counts(table: Table, header: bool | None) -> tuple[Table, int | None]:
-    """The table without a first line of "n m" or "n n m", and n if it had one."""
-    document = table.document
-    if header is False or any(table.names):
-        return table, None
-    cells = [next(table.cells(j)) for j in range(len(table.names))]
+def take_counts(table: Table) -> tuple[Table, int | None]:
+    """The table without a first line of counts, and the number of nodes if it had one."""
+    document, header, cells = table.document, table.document.header, table.row(0)
     first = cells[0].split() if not any(cells[1:]) else fields.trimmed(cells)
-    is_pair = len(first) == 2
-    is_triple = len(first) == 3 and first[0] == first[1]
-    if not (is_pair or is_triple) or not all(x.isascii() and x.isdigit() for x in first):
+    could_be = len(table) > 1 and not any(table.names) and SIGN.fullmatch(" ".join(first) + "\n")
+    if header is False or not could_be:
         return table, None
-    if len(table) == 1:
-        return table, None
-    rest = table.without_row(0)
     num_nodes, num_arcs = (int(x) if numerals.is_whole(x) else 10**18 for x in first[-2:])
-    others = [j for j in range(2, len(table.names)) if any(rest.cells(j))]
-    stands_out = (is_pair and others and all(rest.sample(2))) or (is_triple and not others)
-    stands_out = bool(stands_out) or not cells[1]
+    rest = table.take(slice(1, None))
+    if all(map(rest.is_blank, range(2, table.width))):
+        rest, stands_out = rest.select([0, 1]), len(first) == 3 or not cells[1]
+    else:
+        stands_out = (len(first) == 2 and all(rest.sample(2))) or not cells[1]
     agrees = num_arcs == len(rest) or (stands_out and 2 * num_arcs == len(rest))
     agrees &= stands_out or len(rest) > 1
-    is_near = len(rest) >= _ROWS_FOR_DOUBT and len(rest) / 2 <= num_arcs <= 2 * len(rest)
-    if not (header or stands_out or agrees or is_near):
+    # Most first arcs are told from counts by a larger node just below them.
+    nearby = [int(x) for x in (*rest.sample(0), *rest.sample(1)) if numerals.is_whole(x)]
+    if not (header or stands_out or agrees or max(nearby, default=0) <= num_nodes):
         return table, None
 
     labels = rest.labels(0, 1)[1]
-    largest = max(map(int, labels)) if all(map(numerals.is_whole, labels)) else None
-    holds_all = len(labels) == num_nodes or (largest is not None and largest <= num_nodes)
-    holds_all &= len(labels) <= num_nodes
-    if not header and not (agrees and holds_all):
-        if stands_out or (holds_all and num_arcs > num_nodes and num_nodes - len(labels) < 2):
-            raise table.error(
-                0,
-                f"this may declare {num_nodes:,} nodes and {num_arcs:,} arcs, but "
-                f"{counted(len(rest), 'row')} with {len(labels):,} nodes follow. If the file is "
-                "whole, pass header=True to take the line as counts, or header=False as an arc.",
-            )
+    numbers = Column.of(labels).whole_numbers()
+    could_hold = len(labels) <= num_nodes and (numbers is None or numbers.max() <= num_nodes)
+    holds_all = len(labels) == num_nodes or (could_hold and numbers is not None)
+    if not (header or (agrees and holds_all)):
+        # In a file that was cut short, the number of arcs is still no node.
+        is_odd = could_hold and first[-1] not in labels and len(rest) > 1
+        is_likely = len(rest) >= _ROWS_FOR_DOUBT and (num_arcs > num_nodes or not nearby)
+        doubt = (
+            f"may declare {num_nodes:,} nodes and {num_arcs:,} arcs, but "
+            f"{counted(len(rest), 'row')} with {len(labels):,} nodes follow. If the file is whole, "
+            "pass header=True to take the line as counts, or header=False as an arc."
+        )
+        if stands_out or (is_odd and is_likely):
+            raise table.error(0, f"this {doubt}")
+        if is_odd and num_arcs > len(rest):
+            document.note(f"Took line {table.lines[0]} as an arc. It {doubt}")
         return table, None
-    declared = declared_count(document, int(table.lines[0]), first[0])
     note = f"Took line {table.lines[0]} as the numbers of nodes and arcs."
-    document.notes.append(note if stands_out else f"{note} If it is an arc, pass header=False.")
-    kept = slice(2) if not others else slice(None)
-    return dataclasses.replace(rest, names=rest.names[kept], columns=rest.columns[kept]), declared
+    document.note(note if stands_out else f"{note} If it is an arc, pass header=False.")
+    return rest, declared_count(document, int(table.lines[0]), first[0])
 
 
 def commented(table: Table) -> int | None:
     """The number of nodes in KONECT's second line, "% m n n"."""
-    found = re.fullmatch(r"%\s*(\d+)\s+(\d+)\s+\2", " ".join(table.comments[1:2]))
-    if not found or not re.match(r"%\s*a?sym\b", table.comments[0], re.IGNORECASE):
-        return None
-    if found[1] != str(len(table)):
-        table.document.notes.append(f"The file declares {found[1]} rows, but has {len(table)}.")
-    return declared_count(table.document, None, found[2])
+    remarks = "\n".join(table.document.remarks[:2])
+    if found := re.fullmatch(r"(?i)%\s*a?sym\b.*\n%\s*(\d+)\s+(\d+)\s+\2", remarks):
+        if found[1] != str(len(table)):
+            table.document.note(f"The file declares {found[1]} rows, but has {len(table)}.")
+        return declared_count(table.document, None, found[2])
+    return None
 
 
-def with_isolated_nodes(document: Document, arcs: Arcs, num_nodes: int | None) -> Arcs:
+def with_isolated_nodes(arcs: Arcs, num_nodes: int | None) -> Arcs:
     """`arcs` with the declared nodes that no row names, after the others."""
     if num_nodes is None or num_nodes <= len(arcs.labels):
         return arcs
-    missing = counted(num_nodes - len(arcs.labels), "declared node")
-    numbers = {int(label) for label in arcs.labels if numerals.is_whole(label)}
-    start = 0 if 0 in numbers else 1
-    if len(numbers) < len(arcs.labels) or max(numbers, default=0) >= num_nodes + start:
-        document.notes.append(f"Left out {missing} with no arcs, for lack of labels.")
+    document, missing = arcs.table.document, counted(num_nodes - len(arcs.labels), "declared node")
+    numbers = Column.of(arcs.labels).whole_numbers()
+    start = int(numbers is None or numbers.min() > 0)
+    used = np.zeros(0) if numbers is None else numbers
+    isolated = np.setdiff1d(np.arange(start, num_nodes + start), used, assume_unique=True)
+    if len(isolated) + len(arcs.labels) != num_nodes:
+        document.note(f"Left out {missing} with no arcs, for lack of labels.")
         return arcs
-    document.notes.append(f"Kept {missing} with no arcs, counting nodes from {start}.")
-    isolated = (str(node) for node in range(start, num_nodes + start) if node not in numbers)
-    return dataclasses.replace(arcs, labels=[*arcs.labels, *isolated])
+    document.note(f"Kept {missing} with no arcs, counting nodes from {start}.")
+    return dataclasses.replace(arcs, labels=[*arcs.labels, *map(str, isolated.tolist())])

@@ -20,29 +20,35 @@ _ITEM = re.compile(
 _NOT_ATTRIBUTES = ("source", "target", "id", "key")
 
 
-def read_gml(document: Document) -> Arcs:
-    builder, directed, num_graphs = Builder(document), False, 0
-    for path, line, values in _lists(document):
-        fixed = {name.lower(): value for name, value in values.items()}
+def read_gml(document: Document, label: str | None) -> Arcs:
+    builder, directed, num_graphs = Builder(document, label), False, 0
+    for path, line, pairs in _lists(document):
+        fixed = {name.lower(): value for name, value in pairs}
+        if len(fixed) < len(pairs) and path[1:] in (["edge"], ["node"]):
+            names = [name.lower() for name, _ in pairs]
+            if max(map(names.count, ("id", "source", "target"))) > 1:
+                raise document.error(line, "this list repeats an id, a source or a target.")
         if path == ["graph", "edge"]:
-            for name, value in values.items():
-                if name.lower() not in _NOT_ATTRIBUTES:
-                    builder.attributes.add(builder.num_edges, name, value, line)
             builder.add_edge(line, fixed.get("source"), fixed.get("target"))
+            for name, value in pairs:
+                if name.lower() not in _NOT_ATTRIBUTES and value != "_networkx_list_start":
+                    builder.describe_edge(name, value)
         elif path == ["graph", "node"]:
-            builder.add_node(line, fixed.get("id"), fixed.get("label") or fixed.get("name"))
+            builder.add_node(line, fixed.get("id"))
+            for name, value in pairs:
+                builder.describe_node(fixed["id"], name, value)
         elif path == ["graph"]:
             directed, num_graphs = fixed.get("directed", "0") != "0", num_graphs + 1
             if num_graphs > 1:
                 raise document.error(line, "a second graph starts. Save each by itself.")
-    return builder.arcs("GML", undirected=not directed)
+    return builder.arcs("GML", not directed, labelled_by=("label", "name"))
 
 
-def _lists(document: Document) -> Iterator[tuple[list[str], int, dict[str, str]]]:
+def _lists(document: Document) -> Iterator[tuple[list[str], int, list[tuple[str, str]]]]:
     """Each list as it closes: the keys that lead to it, its first line, and its plain values."""
     text, line, counted_to = document.text, 1, 0
     path: list[str] = []
-    stack: list[tuple[int, dict[str, str]]] = [(1, {})]
+    stack: list[tuple[int, list[tuple[str, str]]]] = [(1, [])]
     for item in _ITEM.finditer(text):
         kind = item.lastgroup
         if kind in ("flat", "open"):
@@ -51,16 +57,13 @@ def _lists(document: Document) -> Iterator[tuple[list[str], int, dict[str, str]]
             words = item["flat"].split() if kind == "flat" else []
             if len(words) % 2:
                 raise document.error(line, "a key in this list has no value. Correct it.")
-            stack.append((line, dict(zip(words[::2], words[1::2], strict=True))))
+            stack.append((line, list(zip(words[::2], words[1::2], strict=True))))
         elif kind in ("text", "bare"):
-            stack[-1][1][item["key"]] = (
-                html.unescape(item[kind]) if ";" in item[kind] else item[kind]
-            )
+            value = html.unescape(item[kind]) if ";" in item[kind] else item[kind]
+            stack[-1][1].append((item["key"], value))
         elif kind == "stray" or (kind == "close" and not path):
-            raise document.error(
-                document.line_at(item.start(kind)),
-                f"{shown(item[kind])} is not GML here. Check the brackets and quotes above it.",
-            )
+            cause = f"{shown(item[kind])} is not GML here. Check the brackets and quotes above it."
+            raise document.error(document.line_at(item.start(kind)), cause)
         if kind in ("flat", "close"):
             yield path, *stack.pop()
             path.pop()

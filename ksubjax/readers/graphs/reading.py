@@ -1,27 +1,29 @@
 """Reads a graph file of any format."""
 
 import re
-from typing import Any
+from typing import Any, Unpack
 
 from ksubjax.graph import Graph
-from ksubjax.readers.graphs import dict_form, edge_list, gml, graphml, matrix_market, pajek
+from ksubjax.readers.graphs import edge_list, gml, matrices, networkx_formats, pajek, xml_formats
 from ksubjax.readers.graphs.arcs import GraphReport, assemble
-from ksubjax.readers.text.delimited import Dialect
-from ksubjax.readers.text.document import Document, FilePath, read_document
+from ksubjax.readers.text.delimited import read_table
+from ksubjax.readers.text.document import Document, FilePath, Options, read_document
+from ksubjax.support import progress
 
 _SIGNS = {
-    "graphml": graphml.SIGN,
-    "mtx": matrix_market.SIGN,
+    "graphml": xml_formats.SIGN,
+    "json": networkx_formats.JSON_SIGN,
+    "mtx": matrices.SIGN,
     "pajek": pajek.SIGN,
     "gml": gml.SIGN,
-    "networkx": dict_form.SIGN,
+    "networkx": networkx_formats.DICT_SIGN,
 }
-FORMATS = ("edgelist", *_SIGNS)
+FORMATS = ("edgelist", "matrix", "incidence", "gexf", *_SIGNS)
 
 _UNREAD = {
-    "JSON": r"""\s*(\{\s*["}]|\[\s*[\[{\]])""",
     "Graphviz": r"(?i)\s*(strict\s+)?(di)?graph\b[^\n{]*\s*\{",
     "UCINET DL": r"(?i)\s*dl[\s,]+n\s*=",
+    "an adjacency list": r"#.*\n# GMT ",
     "GDF": r"(?i)\s*nodedef>",
     "DIMACS": r"(c\b.*\n)*p [a-z]+ \d+ \d+\s*\n",
     "a Git LFS pointer": r"version https://git-lfs",
@@ -35,26 +37,27 @@ def read_graph(
     format: str | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    header: bool | None = None,
-    decimal: str | None = None,
-    comments: str | None = None,
+    label: str | None = None,
+    count: bool = False,
+    **options: Unpack[Options],
 ) -> Graph:
-    """Reads an edge list, CSV, Matrix Market, GraphML, GML or Pajek file, plain or gzipped.
+    """Reads a graph from an edge list, a matrix, or a GraphML, GEXF, GML, Pajek or JSON file.
 
     Labels are text as typed, numeric columns become `attributes`, and `notes` says what was
     dropped or assumed. Apart from `directed`, an option is needed only if an error or a note asks.
 
     Args:
-      path: the file.
+      path: the file: text or an Excel workbook, plain or packed.
       directed: True for each row as one arc, False for each row as two. By default a row gives
         two arcs only if the file declares it undirected.
-      format: "edgelist" (CSV too), "networkx", "mtx", "graphml", "gml" or "pajek". By default
-        the content tells; the file's name plays no part.
+      format: "edgelist" (CSV too), "networkx", "matrix", "incidence", "mtx",
+        "graphml", "gexf", "gml", "pajek" or "json". By default the content tells, not the name.
       source: the column that arcs leave, by name or by position from 1.
       target: the column that arcs enter, likewise.
+      label: the attribute that names the nodes, in GraphML, GEXF, GML or JSON.
+      count: whether to add the column "count", of how many rows list each arc.
       encoding: such as "cp1251", for a file with no byte-order mark.
+      sheet: the sheet of a workbook that has several, by name or by position from 1.
       separator: one character, "tab", or "space" for any run of spaces and tabs.
       header: whether the first row names the columns or counts the nodes and arcs.
       decimal: "." or ",", for numbers such as 1,234.
@@ -64,20 +67,11 @@ def read_graph(
       ValueError: naming the file, the line, the cause and the remedy.
       OSError: if the file cannot be opened.
     """
-    return inspect_graph(
-        path,
-        directed=directed,
-        format=format,
-        source=source,
-        target=target,
-        encoding=encoding,
-        separator=separator,
-        header=header,
-        decimal=decimal,
-        comments=comments,
-    ).graph
+    choices: dict[str, Any] = {"source": source, "target": target, "label": label, "count": count}
+    return inspect_graph(path, directed=directed, format=format, **choices, **options).graph
 
 
+@progress.doing("Reading the graph")
 def inspect_graph(
     path: FilePath,
     *,
@@ -85,42 +79,48 @@ def inspect_graph(
     format: str | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
-    encoding: str | None = None,
-    **dialect: Any,
+    label: str | None = None,
+    count: bool = False,
+    **options: Unpack[Options],
 ) -> GraphReport:
     """The graph with its format, direction, columns and dropped rows. Options: `read_graph`'s."""
     if not isinstance(directed, bool | None):
         raise ValueError(f"directed must be True, False or None, not {directed!r}.")
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}.")
-    options = Dialect(**dialect)
-    document = read_document(path, encoding)
-    format = format or _format(document)
-    if format != "edgelist" and (source, target) != (None, None):
-        raise document.error(None, f"source= and target= choose columns, and {format} has none.")
-    match format:
-        case "graphml":
-            arcs = graphml.read_graphml(document)
-        case "mtx":
-            arcs = matrix_market.read_matrix_market(document, options.decimal)
-        case "pajek":
-            arcs = pajek.read_pajek(document, options.decimal)
+    if not isinstance(label, str | None) or not isinstance(count, bool):
+        raise ValueError(f"label must be text and count a bool, not {label!r} and {count!r}.")
+    document = read_document(path, **options)
+    found = format or _format(document)
+    if found != "edgelist" and (source, target) != (None, None):
+        raise document.error(None, f"source= and target= choose columns, and {found} has none.")
+    if label is not None and found not in ("graphml", "gexf", "gml", "json"):
+        raise document.error(None, f"label= chooses an attribute of nodes, and {found} has none.")
+    match found:
+        case "graphml" | "gexf":
+            arcs = xml_formats.read_xml(document, label)
         case "gml":
-            arcs = gml.read_gml(document)
+            arcs = gml.read_gml(document, label)
+        case "json":
+            arcs = networkx_formats.read_node_link(document, label)
         case "networkx":
-            arcs = dict_form.read_dict_form(document, options)
+            arcs = networkx_formats.read_dict_form(document)
+        case "pajek":
+            arcs = pajek.read_pajek(document)
+        case "mtx":
+            arcs = matrices.read_matrix_market(document)
+        case "matrix" | "incidence":
+            table = read_table(document, lambda names: False)
+            arcs = matrices.read_matrix(table, is_incidence=found == "incidence")
         case _:
-            arcs = edge_list.read_edge_list(document, options, source, target)
-    return assemble(document, arcs, directed)
+            arcs = edge_list.read_edge_list(document, source, target, may_be_matrix=not format)
+    return assemble(arcs, directed, count)
 
 
 def _format(document: Document) -> str:
     top = document.text[:16_384]
     for name, sign in _UNREAD.items():
         if re.match(sign, top):
-            raise document.error(
-                None,
-                f"this looks like {name}, which is not read. Save the graph as an edge list or as "
-                'GraphML, or pass format="edgelist" if it is one.',
-            )
+            remedy = 'Save it as GraphML or an edge list, or pass format="edgelist" if it is one.'
+            raise document.error(None, f"this looks like {name}, which is not read. {remedy}")
     return next((name for name, sign in _SIGNS.items() if sign.search(top)), "edgelist")

@@ -1,22 +1,24 @@
-"""Tables that give each label a position or a group."""
+"""Tables that give each label a position, a group or a type."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar, Unpack
 
 import numpy as np
 
-from ksubjax.readers.tables.weights import Weights
-from ksubjax.readers.text import headers
-from ksubjax.readers.text.delimited import Dialect, read_table
-from ksubjax.readers.text.document import FilePath, read_document, shown
+from ksubjax.readers.text import fields, headers, numerals
+from ksubjax.readers.text.delimited import read_table
+from ksubjax.readers.text.document import FilePath, Options, read_document, shown
 from ksubjax.readers.text.table import Table
+from ksubjax.support.text import for_spreadsheet
 
 _Value = TypeVar("_Value")
 
-_THINGS = ("label", "node", "item", "mote", "location", "sensor", "station", "user", "person", "")
-_LABEL = tuple(filter(None, (thing + end for thing in _THINGS for end in ("", "id", "name"))))
-_GROUPS = ("group", "department", "community", "cluster", "class", "category", "part", "team")
-_GROUP = tuple(group + end for group in _GROUPS for end in ("", "id", "name", "label"))
+_THINGS = "label node item mote location sensor station user person"
+LABEL = (*headers.words(_THINGS, "id name"), "id", "name")
+_ITEM = ("item", *LABEL, *headers.words("item node seed impression candidate", "s"))
+_TYPE = headers.words("type topic advertiser kind", "id name")
+_GROUPS = "group department community cluster class category part team"
+_GROUP = headers.words(_GROUPS, "id name label")
 _X = ("x", "longitude", "lon", "lng", "long", "easting")
 _Y = ("y", "latitude", "lat", "northing")
 
@@ -27,85 +29,85 @@ class Lookup(dict[str, _Value]):
     notes: tuple[str, ...] = ()
 
 
-def read_numbers(path: FilePath, *, encoding: str | None = None, **options: Any) -> Weights:
-    """Rows of a label and its numbers, such as a cost for each type. No cell may be empty."""
-    table = read_table(
-        read_document(path, encoding), Dialect(**options), lambda n: headers.has(n[:1], _LABEL)
-    )
-    used = range(1, len(table.names))
-    if not used:
-        raise table.error(0, "a label needs a number after it. Check the separator.")
-    found = _lookup(table, 0, zip(*(table.finite_numbers(j).tolist() for j in used), strict=True))
-    columns = tuple(table.names[j] or str(j) for j in used)
-    values = np.array(list(found.values()))
-    return Weights(values=values, rows=tuple(found), columns=columns, notes=found.notes)
-
-
-def read_positions(
-    path: FilePath,
-    *,
-    encoding: str | None = None,
-    separator: str | None = None,
-    header: bool | None = None,
-    decimal: str | None = None,
-    comments: str | None = None,
-) -> Lookup[tuple[float, float]]:
+def read_positions(path: FilePath, **options: Unpack[Options]) -> Lookup[tuple[float, float]]:
     """Each label's (x, y), from rows of label, x and y. The options are `read_graph`'s."""
-    table = read_table(
-        read_document(path, encoding),
-        Dialect(separator=separator, header=header, decimal=decimal, comments=comments),
-        lambda names: headers.has(names, _X) and headers.has(names, _Y) and len(names) > 2,
-    )
-    label, x, y = _columns(table, {"label": _LABEL, "x": _X, "y": _Y})
-    if len(table) > 1 and headers.key(list(table.cells(label))[-1]) in headers.TOTALS:
-        table = table.without_row(-1)
-    xs, ys = table.finite_numbers(x).tolist(), table.finite_numbers(y).tolist()
-    return _lookup(table, label, zip(xs, ys, strict=True))
+    table = read_table(read_document(path, **options), _names_a_position)
+    label, x, y = _columns(table, {"label": LABEL, "x": _X, "y": _Y})
+    if len(table) > 1 and headers.key(table.row(len(table) - 1)[label]) in headers.TOTALS:
+        table.document.note(f"Left out line {table.lines[-1]}, as totals.")
+        table = table.take(slice(len(table) - 1))
+    places = table.strict_numbers([x, y])
+    for row, axis in np.argwhere(~np.isfinite(places))[:1]:
+        raise table.fault(row, (x, y)[axis])
+    return _lookup(table, label, ((x, y) for x, y in places.tolist()))
 
 
-def read_groups(
-    path: FilePath,
-    *,
-    encoding: str | None = None,
-    separator: str | None = None,
-    header: bool | None = None,
-    comments: str | None = None,
-) -> Lookup[str]:
+def read_groups(path: FilePath, **options: Unpack[Options]) -> Lookup[str]:
     """Each label's group, from rows of label and group. The options are `read_graph`'s."""
-    table = read_table(
-        read_document(path, encoding),
-        Dialect(separator=separator, header=header, comments=comments),
-        lambda names: headers.has(names, _LABEL) and len(names) > 1 and _names_a_group(names),
-    )
-    label, group = _columns(table, {"label": _LABEL, "group": _GROUP})
+    table = read_table(read_document(path, **options), _names_a_group)
+    label, group = _columns(table, {"label": LABEL, "group": _GROUP})
     codes, groups = table.labels(group)
     if table.unsure and len(groups) < len(table) / 2:
-        raise table.error(
-            0, "this row's group has no other member. Pass header=True or header=False."
-        )
+        raise table.error(0, "this row's group has no other member. Pass header=True or False.")
+    is_numbered = table.row(0) == ["0", "1"] and not numerals.is_counting(table.sample(0))
+    is_odd = not _names_a_group(table.names) if any(table.names) else table.unsure or is_numbered
+    if is_odd and table.document.header is None:
+        table.document.note(f"The rows start on line {table.lines[0]}. If not, pass header=.")
     return _lookup(table, label, (groups[code] for code in codes[:, 0]))
+
+
+def read_pairs(path: FilePath, **options: Unpack[Options]) -> list[tuple[str, str | None]]:
+    """Rows of an item and a type, as `solve --out` writes them. A bare item has the type None.
+
+    Labels may hold spaces and rows may differ in length, so only familiar names make a header.
+    """
+    document = read_document(path, **options)
+    is_ours = document.text.startswith('"item","type"')
+    fields.remove_comments(document, "" if is_ours else document.comments)
+    separator = fields.first_separator(document, "\t;|,")
+    rows = [(line, fields.trimmed(cells)) for line, cells in fields.rows(document, separator)]
+    item, kind, width = 0, 1, 2
+    for i, (_, names) in enumerate(rows[: 0 if document.header is False else 5]):
+        is_familiar = headers.has(names, _ITEM) and (not i or headers.has(names, _TYPE))
+        if is_familiar or document.header:
+            keys, width, rows = list(map(headers.key, names)), len(names), rows[i + 1 :]
+            item = next((keys.index(word) for word in _ITEM if word in keys), 0)
+            other = 1 - item if width == 2 and all(keys) else width
+            kind = next((keys.index(word) for word in _TYPE if word in keys), other)
+            break
+    pairs = []
+    for line, cells in rows:
+        # Undo the apostrophe that keeps a spreadsheet from running a label.
+        cells = [x[1:] if for_spreadsheet(x[1:]) == x else x for x in cells] + [""] * (width + 1)
+        if any(cells[width:]) or not cells[item]:
+            raise document.error(line, "write an item, or an item and a type, on each row.")
+        pairs.append((cells[item], cells[kind] or None))
+    return pairs
+
+
+def _names_a_position(names: Sequence[str]) -> bool:
+    return headers.has(names, _X) and headers.has(names, _Y) and len(names) > 2
 
 
 def _names_a_group(names: Sequence[str]) -> bool:
     """In "node,label", the label is the group."""
-    return headers.has(names, _GROUP) or all(headers.key(name) in _LABEL for name in names)
+    has_group = headers.has(names, _GROUP) or all(headers.key(name) in LABEL for name in names)
+    return has_group and len(names) > 1 and headers.has(names, LABEL)
 
 
 def _columns(table: Table, roles: dict[str, Sequence[str]]) -> list[int]:
     """The column for each role: the one of that name, or else the next that is left."""
     named = [table.find(words) for words in roles.values()]
-    if len(table.names) == len(roles) and named[1:] == [None] * len(named[1:]):
+    if table.width == len(roles) and named[1:] == [None] * len(named[1:]):
         named[0] = None
     left = [j for j, name in enumerate(table.names) if name or not any(table.names)]
     if len(left) < len(roles):
-        left = list(range(len(table.names)))
+        left = list(range(table.width))
     left = [j for j in left if j not in named]
     if None in named and len(left) != named.count(None):
-        raise table.document.error(
-            None,
-            f"it is unclear which of its {len(table.names)} column(s) to read. Give it the header "
-            f"{','.join(roles)}, and put quotes around a cell that holds the separator.",
-        )
+        cause = f"it is unclear which of its {table.width} column(s) to read."
+        remedy = f"Give it the header {','.join(roles)}, and quote cells that hold the separator."
+        raise table.document.error(None, f"{cause} {remedy}")
     return [left.pop(0) if column is None else column for column in named]
 
 
@@ -115,8 +117,7 @@ def _lookup(table: Table, column: int, values: Iterable[_Value]) -> Lookup[_Valu
     for row, (code, value) in enumerate(zip(codes[:, 0], values, strict=True)):
         if found.setdefault(labels[code], value) != value:
             earlier = table.lines[(codes[:, 0] == code).argmax()]
-            raise table.error(
-                row, f"{shown(labels[code])} is different on line {earlier}. Keep one of the two."
-            )
+            cause = f"{shown(labels[code])} is different on line {earlier}."
+            raise table.error(row, f"{cause} Keep one of the two.")
     found.notes = tuple(table.document.notes)
     return found

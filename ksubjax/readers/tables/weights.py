@@ -1,22 +1,25 @@
-"""Tables with a number for each impression and advertiser."""
+"""Tables with a number for each row and column, such as each impression and advertiser."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from ksubjax.readers.tables.lookups import LABEL
 from ksubjax.readers.text import headers, numerals
-from ksubjax.readers.text.delimited import MAX_CELLS, Dialect, read_table
-from ksubjax.readers.text.document import FilePath, counted, read_document, shown
-from ksubjax.readers.text.fields import BLANKS
+from ksubjax.readers.text.columns import first_places
+from ksubjax.readers.text.delimited import check_size, read_table
+from ksubjax.readers.text.document import FilePath, Options, counted, read_document, shown
 from ksubjax.readers.text.table import Table
+from ksubjax.support import progress
 
-_ENDS = ("", "s", "id", "name")
-_ROW = tuple(w + end for w in ("impression", "item", "slot", "query", "user") for end in _ENDS)
-_COLUMN = tuple(w + end for w in ("advertiser", "bidder", "campaign", "ad") for end in _ENDS)
+_ROW = headers.words("impression item slot query user", "s id name")
+_COLUMN = headers.words("advertiser bidder campaign ad", "s id name")
 _LABEL = (*_ROW, "id", "label", "name", "row", "index", "unnamed0", "impressionadvertiser")
 _VALUE = ("weight", "value", "bid", "probability", "ctr")
 _LAYOUTS = ("matrix", "labelled", "long")
+_SUMMARIES = headers.words("all mean average avg overall subtotal gesamt summe", "s")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,7 +27,7 @@ class Weights:
     """A matrix with labels. Where the file has none, they count from "1".
 
     Attributes:
-      values: float64[rows, columns], finite and not negative.
+      values: float64[rows, columns], all finite.
       rows: the impressions' labels, in the file's order.
       columns: the advertisers' labels, in the file's order.
       notes: what the reader dropped or assumed, in sentences.
@@ -36,58 +39,86 @@ class Weights:
     notes: tuple[str, ...] = ()
 
 
+class _Grid(NamedTuple):
+    values: np.ndarray  # float64[rows, columns], as from `Table.strict_numbers`.
+    rows: list[str]
+    columns: list[str]
+    locate: Callable[[int, int], tuple[Any, int]]  # The table's row and column for an entry.
+
+
+@progress.doing("Reading the weights")
 def read_weights(
     path: FilePath,
     *,
     layout: str | None = None,
     value: str | int | None = None,
     most: float = np.inf,
-    encoding: str | None = None,
-    separator: str | None = None,
-    header: bool | None = None,
-    decimal: str | None = None,
-    comments: str | None = None,
+    **options: Unpack[Options],
 ) -> Weights:
     """Reads an impressions-by-advertisers matrix, or rows of impression, advertiser and weight.
 
     Args:
-      path: the file, plain or gzipped.
+      path: the file.
       layout: "matrix" if every column is an advertiser, "labelled" if the first one holds the
         impressions' labels, or "long". Needed only if the labels are numbers.
       value: the column of weights in a long table that has several, by name or position from 1.
       most: the largest weight allowed, such as 1 for probabilities.
-      encoding, separator, header, decimal, comments: as for `read_graph`.
+      options: encoding, sheet, separator, header, decimal and comments, as for `read_graph`.
     """
     if layout not in (None, *_LAYOUTS):
         raise ValueError(f"layout must be one of {', '.join(_LAYOUTS)}, not {layout!r}.")
-    dialect = Dialect(separator=separator, header=header, decimal=decimal, comments=comments)
-    table = read_table(read_document(path, encoding), dialect, _is_header)
-    if header is None and not any(table.names):
-        _refuse_numbered_header(table)
+    table = read_table(read_document(path, **options), _is_header)
+    _doubt_first_row(table)
     layout = layout or ("long" if value is not None else _layout(table))
-    if layout == "long":
-        return _long(table, value, most)
-    return _matrix(table, _label_column(table) if layout == "labelled" else None, most)
+    label = _label_column(table) if layout == "labelled" else None
+    grid = _long(table, value) if layout == "long" else _matrix(table, label)
+    found = _checked(table, grid, least=0, most=most)
+    if label is not None and headers.key(table.names[label]) in _COLUMN:
+        table.document.note("The rows are advertisers, so the table was transposed.")
+        found = Weights(values=found.values.T, rows=found.columns, columns=found.rows)
+    if gaps := int(np.isnan(found.values).sum()):
+        table.document.note(f"Gave weight 0 to {counted(gaps, 'pair')} with none in the file.")
+    notes = tuple(table.document.notes)
+    return dataclasses.replace(found, values=np.nan_to_num(found.values), notes=notes)
+
+
+def read_numbers(path: FilePath, **options: Unpack[Options]) -> Weights:
+    """Rows of a label and its numbers, or of an item, a type and a number. None may be missing."""
+    document = read_document(path, **options)
+    table = read_table(document, lambda n: len(n) > 1 and headers.has(n[:2], (*LABEL, "type")))
+    _doubt_first_row(table)
+    if table.width > 2 and not table.names[0] and table.names[1] and table.is_text(1):
+        table = table.select(range(1, table.width))  # The row numbers that pandas and R write.
+    has_types = table.width == 3 and table.is_text(1) and len(set(table.cells(0))) < len(table)
+    is_long = has_types or (table.width == 3 and headers.key(table.names[1]) == "type")
+    label = table.find(LABEL) if not table.is_text(0) else 0
+    grid = _long(table, 3) if is_long else _matrix(table, label or 0)
+    found = _checked(table, grid, least=-np.inf, most=np.inf)
+    for i, j in np.argwhere(np.isnan(found.values))[:1]:
+        cause = f"{shown(found.rows[i])} has no number for {shown(found.columns[j])}."
+        raise document.error(None, f"{cause} Fill it in.")
+    return dataclasses.replace(found, notes=tuple(document.notes))
 
 
 def _is_header(names: Sequence[str]) -> bool:
-    if len(names) < 2:
-        return False
-    is_corner = not names[0] and list(names[1:]) in _countings(len(names) - 1)
-    return is_corner or headers.has(names, _LABEL) or headers.has(names, _COLUMN)
+    is_corner = not "".join(names[:1]) and numerals.is_counting(names[1:])
+    return len(names) > 1 and (is_corner or headers.has(names, (*_LABEL, *_COLUMN)))
 
 
-def _countings(count: int) -> list[list[str]]:
-    return [[str(i + start) for i in range(count)] for start in (0, 1)]
-
-
-def _refuse_numbered_header(table: Table) -> None:
-    first = [next(table.cells(j)) for j in range(len(table.names))]
-    below = [cell for j in range(len(first)) for cell in table.sample(j)[1:]]
-    if len(first) > 1 and first in _countings(len(first)) and numerals.decimal_mark(below):
-        raise table.error(
-            0, "this row may number the advertisers. Pass header=True or header=False."
-        )
+def _doubt_first_row(table: Table) -> None:
+    """Columns may be named by numbers, and then the header looks like data."""
+    if table.document.header is not None or any(table.names) or len(table) < 2:
+        return
+    used = range(table.is_text(0), table.width)
+    first = table.row(0)[used.start :]
+    below = [cell for j in used for cell in table.sample(j)[1:]]
+    is_odd = all(map(numerals.is_whole, first)) and not any(map(numerals.is_whole, below))
+    doubt = "may number the columns. Pass header=True or header=False."
+    counts = len(first) > used.start and numerals.is_counting(first)
+    if counts and len(first) > 1 and (is_odd if used.start else numerals.decimal_mark(below)):
+        raise table.error(0, f"this row {doubt}")
+    if counts or (first and is_odd):
+        table.document.note(f"Took line {table.lines[0]} for data, but it {doubt}")
 
 
 def _label_column(table: Table) -> int:
@@ -96,19 +127,20 @@ def _label_column(table: Table) -> int:
         return named
     if headers.has(table.names[:1], _COLUMN):
         return 0
-    return next(filter(table.is_text, range(len(table.names))), 0)
+    return next(filter(table.is_text, range(table.width)), 0)
 
 
 def _layout(table: Table) -> str:
-    width, first = len(table.names), table.sample(0)
-    if table.find(_ROW) is not None and table.find(_COLUMN) is not None:
+    width, first = table.width, table.sample(0)
+    is_triple = width == 3 and (table.find(_COLUMN), table.find(_VALUE)) == (1, 2)
+    if is_triple or (table.find(_ROW) is not None and table.find(_COLUMN) is not None):
         return "long"
     if width == 3 and table.is_text(1) and (table.is_text(0) or len(set(first)) < len(first)):
         return "long"
     is_corner = any(table.names) and (not table.names[0] or headers.has(table.names[:1], _COLUMN))
     if is_corner or table.find(_LABEL) is not None or any(map(table.is_text, range(width))):
         return "labelled"
-    if width == 1 or len(table) == 1 or not all(map(numerals.is_whole, first)):
+    if width == 1 or not all(map(numerals.is_whole, first)):
         return "matrix"
     # The first column is whole numbers, which may be weights or labels.
     last = table.sample(width - 1)
@@ -118,112 +150,101 @@ def _layout(table: Table) -> str:
     numbered = steps == {1} and (len(first) > 2 or fractions)
     keyed = width == 3 and len(pairs) == len(first) and all(numerals.is_whole(b) for _, b in pairs)
     grid = len(pairs) == len(set(first)) * len(set(table.sample(1))) > 3
-    if numbered or (fractions and len(set(first)) == len(first)) or (keyed and (fractions or grid)):
-        raise table.error(
-            0,
-            'the first column may hold labels or weights. Pass layout="labelled" for labels, '
-            'layout="matrix" for weights, or layout="long" for impression, advertiser, weight.',
-        )
+    is_distinct = len(set(first)) == len(first)
+    doubt = (
+        'the first column may hold labels or weights. Pass layout="labelled" for labels, '
+        'layout="matrix" for weights, or layout="long" for impression, advertiser, weight.'
+    )
+    is_likely = numbered or (fractions and is_distinct) or (keyed and (fractions or grid))
+    if is_likely and len(table) > 1:
+        raise table.error(0, doubt)
+    if is_distinct:
+        table.document.note(f"Read every column as weights, but {doubt}")
     return "matrix"
 
 
-def _weights(table: Table, column: int, most: float) -> np.ndarray:
-    """float64[rows], with NaN for an empty cell."""
-    values, _ = table.numbers(column)
-    wrong = ~np.isfinite(values) & np.fromiter(map(bool, table.cells(column)), bool)
-    if wrong.any():
-        raise table.fault(int(wrong.argmax()), column)
-    if (outside := (values < 0) | (values > most)).any():
-        row = outside.argmax()
-        cause = "below 0" if values[row] < 0 else f"above {most:g}"
-        raise table.error(row, f"{values[row]:g} in {table.title(column)} is {cause}. Correct it.")
-    return values
-
-
-def _finished(table: Table, values: np.ndarray, rows: list[str], columns: list[str]) -> Weights:
-    notes = table.document.notes
-    if gaps := int(np.isnan(values).sum()):
-        notes.append(f"Gave weight 0 to {counted(gaps, 'pair')} with none in the file.")
-    return Weights(
-        values=np.nan_to_num(values), rows=tuple(rows), columns=tuple(columns), notes=tuple(notes)
-    )
-
-
-def _matrix(table: Table, label: int | None, most: float) -> Weights:
-    document = table.document
-    used = [j for j in range(len(table.names)) if j != label]
+def _matrix(table: Table, label: int | None) -> _Grid:
+    document, used = table.document, [j for j in range(table.width) if j != label]
     if any(table.names) and (unnamed := [j for j in used if not table.names[j]]):
-        if unnamed != [0] or table.sample(0) not in _countings(len(table.sample(0))):
+        if unnamed != [0] or not numerals.is_counting(table.sample(0)):
             raise document.error(None, f"{table.title(unnamed[0])} has no name. Give it one.")
         used.remove(0)  # The row numbers that pandas and R write.
     if label is not None and (remarks := [j for j in used if table.is_text(j)]) != used:
         document.notes += [f"Left out {table.title(j)}, which holds no numbers." for j in remarks]
         used = [j for j in used if j not in remarks]
-    if len(used) > 1 and headers.key(table.names[used[-1]]) in headers.TOTALS:
-        document.notes.append(f"Left out {table.title(used.pop())}, as totals.")
     if not used:
-        raise document.error(None, "no column holds weights. Check the separator.")
-    if table.separator == BLANKS and (short := table.widths < len(table.names)).any():
-        raise table.error(
-            short.argmax(), "a cell is missing, and spaces do not show which. Write 0 for it."
-        )
-    columns = [table.names[j] or str(i + 1) for i, j in enumerate(used)]
-    if repeated := [name for name in columns if columns.count(name) > 1]:
-        raise document.error(None, f"two columns are named {shown(repeated[0])}. Rename one.")
-    rows = [str(i + 1) for i in range(len(table))]
+        raise document.error(None, "no column holds numbers. Check the separator.")
+    table.refuse_short_rows("0")
+    values, rows = table.strict_numbers(used), [str(i + 1) for i in range(len(table))]
     if label is not None:
         codes, rows = table.labels(label)
-        if len(rows) < len(table):
-            row = int((codes[:, 0] != np.arange(len(table))).argmax())
-            raise table.error(
-                row,
-                f"{shown(rows[codes[row, 0]])} already has a row, on line "
-                f'{table.lines[codes[row, 0]]}. Delete one, or pass layout="long" if each row is '
-                "an impression, an advertiser and a weight.",
-            )
-    has_totals = len(rows) > 1 and headers.key(rows[-1]) in headers.TOTALS
-    if has_totals:
-        document.notes.append(f"Left out the row {shown(rows.pop())}, as totals.")
-        table = table.without_row(-1)
-    values = np.stack([_weights(table, j, most) for j in used], axis=1)
-    if (empty := np.isnan(values).all(axis=1) & (table.widths < len(table.names))).any():
-        raise table.error(empty.argmax(), "this row has no weights. Fill or delete it.")
-    if label is not None and headers.key(table.names[label]) in _COLUMN:
-        document.notes.append("The rows are advertisers, so the table was transposed.")
-        return _finished(table, values.T, columns, rows)
-    return _finished(table, values, rows, columns)
+        for row in np.flatnonzero(codes[:, 0] != np.arange(len(table)))[:1]:
+            first = codes[row, 0]
+            cause = f"{shown(rows[first])} already has a row, on line {table.lines[first]}."
+            raise table.error(row, f'{cause} Delete one, or pass layout="long" for rows of pairs.')
+    for row in np.flatnonzero(np.isnan(values).all(axis=1) & (table.widths < table.width))[:1]:
+        raise table.error(row, "this row has no numbers. Fill or delete it.")
+    return _Grid(values, rows, table.distinct_names(used), lambda i, j: (i, used[j]))
 
 
-def _long(table: Table, value: str | int | None, most: float) -> Weights:
+def _long(table: Table, value: str | int | None) -> _Grid:
     row, column = table.find(_ROW), table.find(_COLUMN)
-    weight = table.choose("value", value, _VALUE)
-    others = [j for j, name in enumerate(table.names) if name or not any(table.names)]
-    others = [j for j in others if j not in (row, column, weight)]
-    if len(others) < [row, column, weight].count(None):
+    named = table.choose("value", value, _VALUE)
+    others = [j for j in range(table.width) if j not in (row, column, named)]
+    if len(others) > [row, column, named].count(None):
+        others = [j for j in others if table.names[j] or not any(table.names)]
+    if len(others) < [row, column, named].count(None):
         raise table.document.error(None, "it needs an impression, an advertiser and a weight.")
     row = others.pop(0) if row is None else row
     column = others.pop(0) if column is None else column
-    if value is None:
-        numeric = [j for j in (weight, *others) if j is not None and not table.is_text(j)]
-        if len(numeric) > 1:
-            titles = " or ".join(map(table.title, numeric))
-            raise table.document.error(None, f"the weights may be {titles}. Choose with value=.")
-        weight = numeric[0] if numeric else weight
-    numbers = _weights(table, others[0] if weight is None else weight, most)
+    choices = [j for j in (named, *(others if value is None else ())) if j is not None]
+    weight, *rivals = [j for j in choices if not table.is_text(j)] or choices[:1]
+    if rivals:
+        titles = " or ".join(map(table.title, [weight, *rivals]))
+        raise table.document.error(None, f"the weights may be {titles}. Choose with value=.")
+
     (i, rows), (j, columns) = table.labels(row), table.labels(column)
-    if len(rows) * len(columns) > MAX_CELLS:
-        raise table.document.error(None, f"the matrix would pass the limit of {MAX_CELLS:,} cells.")
-    slots = i[:, 0].astype(np.int64) * len(columns) + j[:, 0]
-    filled, first, inverse = np.unique(slots, return_index=True, return_inverse=True)
-    if (differ := np.nan_to_num(numbers[first[inverse]]) != np.nan_to_num(numbers)).any():
-        later = differ.argmax()
-        raise table.error(
-            later,
-            f"{shown(rows[i[later, 0]])} and {shown(columns[j[later, 0]])} have another weight on "
-            f"line {table.lines[first[inverse[later]]]}. Keep one of the two.",
-        )
-    if repeats := len(slots) - len(filled):
-        table.document.notes.append(f"Dropped {counted(repeats, 'duplicate row')}.")
+    check_size(table.document, len(rows) * len(columns), 1)
+    numbers, slots = table.strict_numbers([weight])[:, 0], (i * len(columns) + j)[:, 0]
+    first = first_places(slots)
+    for later in np.flatnonzero(np.nan_to_num(numbers[first]) != np.nan_to_num(numbers))[:1]:
+        pair = f"{shown(rows[i[later, 0]])} and {shown(columns[j[later, 0]])}"
+        cause = f"{pair} have another weight on line {table.lines[first[later]]}."
+        raise table.error(later, f"{cause} Keep one of the two.")
+    if repeats := int((first != np.arange(len(first))).sum()):
+        table.document.note(f"Dropped {counted(repeats, 'duplicate row')}.")
     values = np.full((len(rows), len(columns)), np.nan)
-    values.flat[filled] = numbers[first]
-    return _finished(table, values, rows, columns)
+    values.flat[slots] = numbers[first]
+    return _Grid(values, rows, columns, lambda a, b: (((i == a) & (j == b)).argmax(), weight))
+
+
+def _checked(table: Table, grid: _Grid, *, least: float, most: float) -> Weights:
+    """The grid without its totals, if every other number is in range."""
+    is_shared = grid.rows[-1] == grid.columns[-1] and set(grid.rows) != set(grid.columns)
+    i = _without_totals(table, "row", grid.rows, grid.values, is_shared)
+    j = _without_totals(table, "column", grid.columns, grid.values.T, is_shared)
+    values = grid.values[np.ix_(i, j)]
+    for a, b in np.argwhere(np.isinf(values) | (values < least) | (values > most))[:1]:
+        cause = f"is below {least:g}" if values[a, b] < least else f"is above {most:g}"
+        raise table.fault(*grid.locate(i[a], j[b]), cause if np.isfinite(values[a, b]) else "")
+    rows, columns = tuple(grid.rows[x] for x in i), tuple(grid.columns[x] for x in j)
+    return Weights(values=values, rows=rows, columns=columns)
+
+
+def _without_totals(
+    table: Table, noun: str, labels: list[str], values: np.ndarray, is_shared: bool
+) -> list[int]:
+    """The rows to keep. Two of three signs show a margin: its name, its numbers, and a twin."""
+    totals = [i for i, label in enumerate(labels) if headers.key(label) in headers.TOTALS]
+    if not totals and len(labels) > 1:
+        with np.errstate(all="ignore"):
+            sums, counts = np.nansum(values[:-1], axis=0), (~np.isnan(values[:-1])).sum(axis=0)
+            adds_up = any(np.allclose(x, values[-1], rtol=2e-3) for x in (sums, sums / counts))
+        is_named = headers.key(labels[-1]) in _SUMMARIES
+        if is_named + is_shared + (adds_up and (is_named or len(labels) > 2)) > 1:
+            totals = [len(labels) - 1]
+        elif is_named or (adds_up and min(values.shape) > 2 and np.ptp(values)):
+            table.document.note(f"Kept the {noun} {shown(labels[-1])}, which may be totals.")
+    totals = totals if len(totals) < len(labels) else []
+    table.document.notes += [f"Left out the {noun} {shown(labels[i])}, as totals." for i in totals]
+    return [i for i in range(len(labels)) if i not in totals]

@@ -2,118 +2,107 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Iterable
 
 import numpy as np
 
 from ksubjax.readers.text import fields, headers, numerals
+from ksubjax.readers.text.columns import Column, parse_rows
 from ksubjax.readers.text.document import Document, counted
 from ksubjax.readers.text.fields import BLANKS, Row
 from ksubjax.readers.text.table import Table
+from ksubjax.readers.text.unpacking import MAX_CELLS
 
 MAX_COLUMNS = 10_000
-MAX_CELLS = 100_000_000
 
 # Few enough rows that their lists die young, which spares the garbage collector.
 _BATCH_ROWS = 512
+# A shorter text is not worth starting Arrow's threads for.
+_LONG_TEXT = 100_000
+_SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Dialect:
-    """What the user said about a table. None means that the reader finds out."""
-
-    separator: str | None = None
-    header: bool | None = None
-    decimal: str | None = None
-    comments: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f'decimal must be "." or ",", not {self.decimal!r}.')
-        if not isinstance(self.header, bool | None):
-            raise ValueError(f"header must be True or False, not {self.header!r}.")
-        if not isinstance(self.comments, str | None):
-            raise ValueError(f'comments must be characters such as "#", not {self.comments!r}.')
-
-
-def read_table(
-    document: Document, dialect: Dialect, recognise: headers.Recogniser, *, gaps: bool = False
-) -> Table:
-    """Finds a table's separator and header, and reads its rows.
-
-    Args:
-      document: the file.
-      dialect: the user's options.
-      recognise: knows a header by its names.
-      gaps: whether two spaces in a row enclose an empty cell, if spaces are the separator.
-    """
-    document, comments = fields.without_comments(document, dialect.comments)
-    given = dialect.separator
-    separator = fields.find_separator(document) if given is None else fields.named_separator(given)
-    if separator == BLANKS and "#" in ("#" if dialect.comments is None else dialect.comments):
-        document = fields.without_remarks(document)
-    if gaps and separator == BLANKS:
-        separator = " "
-    top = headers.find_top(
-        document, separator, header=dialect.header, recognise=recognise, comments=comments
-    )
-    rows = fields.rows(document, separator, after=top.last_line)
-    if separator == "\t" and " " in document.text:
-        rows = (_retabbed(row, top.width) for row in rows)
-    table = collect(document, rows, top.names or [""] * top.width)
+def read_table(document: Document, recognise: headers.Recogniser, *, gaps: bool = False) -> Table:
+    """Finds a table's separator and header. With `gaps`, two spaces enclose an empty cell."""
+    fields.remove_comments(document, document.comments)
+    separator = fields.find_separator(document)
+    has_remarks = "#" in document.text and (document.comments is None or "#" in document.comments)
+    if separator == BLANKS and has_remarks:  # As in the row `1 2 # why`.
+        document.text = re.sub(r'(?m) # [^"\n]*$', "", document.text)
+    separator = " " if gaps and separator == BLANKS else separator
+    top = headers.find_top(document, separator, recognise)
+    table = read_rows(document, separator, top.last_line, top.names)
+    # Files that were joined end to end repeat their header.
+    if table.names[-1] and (copies := table.rows_of(table.names)).any():
+        document.note(f"Skipped line {table.lines[copies.argmax()]}, which repeats the header.")
+        table = table.take(np.flatnonzero(~copies))
     if not len(table):
         raise document.error(top.last_line, "there are no rows below this header.")
-    used = [j for j, name in enumerate(table.names) if name or any(table.cells(j))]
-    return dataclasses.replace(
-        table,
-        names=[table.names[j] for j in used],
-        columns=[table.columns[j] for j in used],
-        separator=separator,
-        decimal=dialect.decimal,
-        comments=comments,
-        unsure=top.unsure,
-    )
+    used = [j for j, name in enumerate(table.names) if name or not table.is_blank(j)]
+    return dataclasses.replace(table.select(used), separator=separator, unsure=top.unsure)
+
+
+def read_rows(document: Document, separator: str, after: int, names: list[str]) -> Table:
+    """The rows below line `after`: by Arrow if they are many and regular, or else one by one."""
+    check_size(document, 0, len(names))
+    if len(document.text) >= _LONG_TEXT and (table := _regular(document, separator, after, names)):
+        return table
+    rows = fields.rows(document, separator, after=after)
+    if separator == "\t" and " " in document.text:
+        rows = (_retabbed(row, len(names)) for row in rows)
+    return collect(document, rows, names)
 
 
 def collect(document: Document, rows: Iterable[Row], names: list[str]) -> Table:
-    """A table of `rows`. Short ones are padded, and copies of the header are left out."""
+    """A table of `rows`, with short ones padded."""
     width, rows = len(names), iter(rows)
-    if width > MAX_COLUMNS:
-        raise document.error(None, f"{width:,} columns are more than the limit, {MAX_COLUMNS:,}.")
-    columns: list[list[str]] = [[] for _ in names]
+    pieces: list[list[str]] = [[] for _ in names]
     lines, widths = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
-    for count in itertools.count():
-        batch = list(itertools.islice(rows, _BATCH_ROWS))
-        if not batch:
-            break
-        if count * _BATCH_ROWS * width > MAX_CELLS:
-            raise document.error(None, f"the table has more than the limit of {MAX_CELLS:,} cells.")
-        if names[-1] and not (batch := _without_header(document, batch, names)):
-            continue
+    while batch := list(itertools.islice(rows, _BATCH_ROWS)):
+        check_size(document, (len(lines) - 1) * _BATCH_ROWS, width)
         numbers, cells = zip(*batch, strict=True)
         lines.append(np.array(numbers, np.int32))
         widths.append(np.fromiter(map(len, cells), np.int32))
         if (widths[-1] != width).any():
             cells = tuple(_fitted(document, row, width) for row in batch)
-        for column, part in zip(columns, zip(*cells, strict=True), strict=True):
+        for column, part in zip(pieces, zip(*cells, strict=True), strict=True):
             column.append("\0".join(map(str.strip, part)))
-    return Table(
-        document=document,
-        names=names,
-        columns=columns,
-        lines=np.concatenate(lines),
-        widths=np.concatenate(widths),
-    )
+    columns = list(map(Column.of, pieces))
+    return Table(document, names, columns, np.concatenate(lines), np.concatenate(widths))
 
 
-def _without_header(document: Document, batch: list[Row], names: list[str]) -> list[Row]:
-    """Files that were joined end to end repeat their header."""
-    first = names[0]
-    copies = [
-        row for row in batch if row[1][0].strip() == first and fields.trimmed(row[1]) == names
-    ]
-    document.notes += [f"Skipped line {line}, which repeats the header." for line, _ in copies[:1]]
-    return [row for row in batch if row not in copies] if copies else batch
+def check_size(document: Document, num_rows: int, width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise document.error(None, f"{width:,} columns are more than the limit, {MAX_COLUMNS:,}.")
+    if num_rows * width > MAX_CELLS:
+        raise document.error(None, f"the table has more than the limit of {MAX_CELLS:,} cells.")
+
+
+def _regular(document: Document, separator: str, after: int, names: list[str]) -> Table | None:
+    """The table by Arrow, or None wherever that might differ from reading row by row."""
+    text, width, delimiter = document.text, len(names), separator or " "
+    if separator == BLANKS:
+        text = text.replace("\t", " ")
+    spaces = "".join(space for space in _SPACES if space not in ("\n", delimiter) and space in text)
+    is_quoted = '"' in text
+    top = re.match(rb"(?:.*\n){%d}(?=\n*(.*))" % after, data := text.encode())
+    if not top or (not separator and (spaces or is_quoted)) or (is_quoted and text.count('"') % 2):
+        return None
+    ends_in_delimiter = top[1].split(delimiter.encode())[width:] == [b""]
+    columns = parse_rows(memoryview(data)[top.end() :], delimiter, width + ends_in_delimiter)
+    if columns is None or (is_quoted and any(c.matches('["\n]').any() for c in columns)):
+        return None
+    count, columns = len(columns[0].cells), [column.stripped(spaces) for column in columns]
+    check_size(document, count, width)
+    if ends_in_delimiter and columns.pop().lengths().any():
+        return None
+    lines = np.arange(after + 1, after + 1 + count, dtype=np.int32)
+    table = Table(document, names, columns, lines, np.broadcast_to(width, count))
+    if (empty := table.rows_of([""] * width)).any():
+        table = table.take(np.flatnonzero(~empty))
+    has_gaps = separator == BLANKS and not all(column.lengths().all() for column in table.columns)
+    return None if has_gaps else table
 
 
 def _retabbed(row: Row, width: int) -> Row:
@@ -128,9 +117,7 @@ def _retabbed(row: Row, width: int) -> Row:
 def _fitted(document: Document, row: Row, width: int) -> list[str]:
     line, cells = row
     if len(cells) > width and (count := len(fields.trimmed(cells))) > width:
-        raise document.error(
-            line,
-            f"this row has {count} cells, but the table has {counted(width, 'column')}. Put quotes "
-            "around a cell that holds the separator, or pass the right separator=.",
-        )
+        cause = f"this row has {count} cells, but the table has {counted(width, 'column')}."
+        remedy = "Put quotes around a cell that holds the separator, or pass the right separator=."
+        raise document.error(line, f"{cause} {remedy}")
     return cells[:width] + [""] * (width - len(cells))

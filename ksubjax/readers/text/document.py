@@ -1,37 +1,25 @@
-"""The one place that opens, unpacks and decodes an input file."""
+"""The one place that opens and decodes an input file."""
 
-import codecs
 import dataclasses
-import gzip
+import io
 import itertools
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from ksubjax.readers.text.unpacking import read_bytes
 
 FilePath = str | os.PathLike[str]
 
 SIZE_LIMIT = 512 * 2**20
 ENCODING_REMEDY = 'Save it as UTF-8, or name its encoding, as in encoding="cp1251".'
 
-_BLOCK = 2**20
 _LONGEST_LINE = 16 * 2**20
 _MOST_LINES = 50_000_000
-# UTF-32's little-endian mark begins with UTF-16's, so it has to be tried first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_NOT_TEXT = {
-    rb"PK\x03\x04": "a zip archive or an Excel workbook. Unpack it, or save the sheet as CSV",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "packed with something other than gzip. Unpack it",
-    rb"(?s).{257}ustar[\0 ]": "a tar archive. Unpack it, and name one of its files",
-}
+# UTF-32's little-endian byte-order mark begins with UTF-16's, so it has to be tried first.
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 # What other code pages look like when they are decoded as Windows-1252.
 _NOT_WESTERN = re.compile(
     "\ufffd"  # a byte that it leaves undefined
@@ -40,67 +28,105 @@ _NOT_WESTERN = re.compile(
     r"|[\u0192\u201a\u201e\u02c6\u02dc](?<=[^\W\d].)"  # DOS and Mac accents
     r"|[\xa1-\xff]{4}|[^\x00-\x7f]{5}"  # East Asian text
 )
+# Markdown's code fences, and the rule under a table's header.
+_ORNAMENT = re.compile(r"(?m)^(?:```\w*|(?=.*---)[-+|: ]+) *$")
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": "", " ": ""}
+
+
+class Options(TypedDict, total=False):
+    """What a user may say about any file. `read_graph` describes each."""
+
+    encoding: str | None
+    sheet: str | int | None
+    separator: str | None
+    header: bool | None
+    decimal: str | None
+    comments: str | None
 
 
 @dataclasses.dataclass
 class Document:
-    """A file's text, with its name for errors and the notes made while reading it."""
+    """A file's text, the user's options (None to find out), and the notes made while reading.
+
+    `unit` is what a place in the file is called, and `remarks` are the comments at its top.
+    """
 
     name: str
     text: str
-    notes: list[str] = dataclasses.field(default_factory=list)
+    notes: list[str]
+    separator: str | None = None
+    header: bool | None = None
+    decimal: str | None = None
+    comments: str | None = None
+    unit: str = "line"
+    remarks: list[str] = dataclasses.field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f'decimal must be "." or ",", not {self.decimal!r}.')
+        if not isinstance(self.header, bool | None):
+            raise ValueError(f"header must be True or False, not {self.header!r}.")
+        if not isinstance(self.comments, str | None):
+            raise ValueError(f'comments must be characters such as "#", not {self.comments!r}.')
+        self.separator = mark = _SEPARATORS.get(str(self.separator), self.separator)
+        if mark is not None and not (isinstance(mark, str) and re.fullmatch(r'[^"\r\n]?', mark)):
+            raise ValueError(f'separator must be one character, "tab" or "space", not {mark!r}.')
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line and its number, without holding a list of them all."""
-        return enumerate(itertools.chain.from_iterable(self._blocks()), start=1)
+        blocks = re.finditer(r"((?s:.{0,65536}).*)\n?", self.text)
+        return enumerate(itertools.chain.from_iterable(map(self._split, blocks)), start=1)
 
     def line_at(self, offset: int) -> int:
         return self.text.count("\n", 0, offset) + 1
 
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
     def error(self, line: int | None, message: str) -> ValueError:
-        place = self.name if line is None else f"{self.name}, line {line}"
+        place = self.name if line is None else f"{self.name}, {self.unit} {line}"
         return ValueError(f"{place}: {message}")
 
-    def _blocks(self) -> Iterator[list[str]]:
-        start = 0
-        while start <= len(self.text):
-            end = self.text.find("\n", start + _BLOCK)
-            end = len(self.text) if end < 0 else end
-            if end - start > _BLOCK + _LONGEST_LINE:
-                raise self.error(
-                    self.line_at(end),
-                    f"this line passes the limit of {_LONGEST_LINE:,} characters.",
-                )
-            yield self.text[start:end].split("\n")
-            start = end + 1
+    def _split(self, block: re.Match[str]) -> list[str]:
+        if len(block[1]) > _LONGEST_LINE:
+            cause = f"this line passes the limit of {_LONGEST_LINE:,} characters."
+            raise self.error(self.line_at(block.end(1)), cause)
+        return block[1].split("\n")
+
+
+def read_document(path: FilePath, **options: Unpack[Options]) -> Document:
+    rest: dict[str, Any] = dict(options, notes=[])
+    encoding, sheet = rest.pop("encoding", None), rest.pop("sheet", None)
+    text = read_text(path, encoding=encoding, sheet=sheet, notes=rest["notes"])
+    if not text or text.isspace():
+        raise ValueError(f"{path} is empty.")
+    if text.count("\n") > _MOST_LINES:
+        raise ValueError(f"{path} has more than the limit of {_MOST_LINES:,} lines.")
+    return Document(str(path), text, **rest)
 
 
 def read_text(
     path: FilePath,
     *,
     encoding: str | None = None,
+    sheet: str | int | None = None,
     limit: int = SIZE_LIMIT,
     remedy: str = ENCODING_REMEDY,
     notes: list[str] | None = None,
 ) -> str:
-    """The text of a plain or gzipped file, with every line ending made a line feed.
+    """The text of a plain or packed file, with every line ending made a line feed.
 
-    Args:
-      path: the file.
-      encoding: for a file with no byte-order mark. By default UTF-16 is told by its zero bytes,
-        then UTF-8 is tried, then Windows-1252 if the result looks like Western text.
-      limit: the most bytes that the file may hold once it is unpacked.
-      remedy: the sentence that ends an error about the encoding.
-      notes: a list that gains a sentence if a code page had to be assumed.
+    Without a byte-order mark or an `encoding`, UTF-16 is told by its zero bytes, then UTF-8 is
+    tried, then Windows-1252, which adds a sentence to `notes`. `remedy` ends an error about the
+    encoding, and `limit` is the most bytes that the file may hold once it is unpacked.
     """
-    data = _read_bytes(Path(path), limit)
-    for signature, kind in _NOT_TEXT.items():
-        if re.match(signature, data):
-            raise ValueError(f"{path} is {kind}.")
-    codec = _marked_encoding(data) or encoding or _evident_encoding(data)
+    data = read_bytes(Path(path), limit, sheet)
+    marked = next((name for name in _MARKED if data.startswith("\ufeff".encode(name))), None)
+    codec = marked or encoding or _evident_encoding(data)
     try:
         text = data.decode(codec or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise ValueError(f"{path}: the encoding {codec!r} is unknown. {remedy}") from None
     except UnicodeDecodeError as error:
         if codec:
@@ -113,17 +139,8 @@ def read_text(
             notes.append(f"The file is not UTF-8, so it was read as Windows-1252{example}.")
     if "\0" in text:
         raise ValueError(f"{path} holds zero bytes, so it is not a text file. {remedy}")
-    return _unify(text)
-
-
-def read_document(path: FilePath, encoding: str | None) -> Document:
-    notes: list[str] = []
-    document = Document(str(path), read_text(path, encoding=encoding, notes=notes), notes)
-    if not document.text or document.text.isspace():
-        raise ValueError(f"{path} is empty.")
-    if document.text.count("\n") > _MOST_LINES:
-        raise ValueError(f"{path} has more than the limit of {_MOST_LINES:,} lines.")
-    return document
+    text = _unify(text)
+    return _ORNAMENT.sub("", text) if _ORNAMENT.search(text[:2000]) else text
 
 
 def counted(count: int, noun: str) -> str:
@@ -136,28 +153,7 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _read_bytes(path: Path, limit: int) -> bytearray:
-    too_large = ValueError(f"{path} holds more than the limit of {limit:,} bytes, unpacked.")
-    if path.stat().st_size > limit:
-        raise too_large
-    data = bytearray()
-    with path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        try:
-            while block := stream.read(_BLOCK):
-                data += block
-                if len(data) > limit:
-                    raise too_large
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise ValueError(f"{path} is a damaged gzip file ({error}). Copy it again.") from None
-    return data
-
-
-def _marked_encoding(data: bytearray) -> str | None:
-    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-
-
-def _evident_encoding(data: bytearray) -> str | None:
+def _evident_encoding(data: bytes) -> str | None:
     """UTF-16 if every other byte tends to be zero, or else what an XML declaration says."""
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
     if abs(even - odd) > min(len(data), 4096) / 16:
@@ -168,23 +164,25 @@ def _evident_encoding(data: bytearray) -> str | None:
     return None if declared is None or declared.lower().startswith("utf") else declared
 
 
-def _western(path: FilePath, data: bytearray, remedy: str) -> str:
-    """`data` as Windows-1252, unless it shows signs of another encoding."""
+def _western(path: FilePath, data: bytes, remedy: str) -> str:
+    """`data` as Windows-1252, unless it shows signs of another encoding.
+
+    On a few accented names among ASCII, detectors such as chardet are too often wrong to obey.
+    """
     text = _unify(data.decode("cp1252", "replace"))
     # Accented UTF-8 letters, in a file that is not UTF-8 throughout, mean a mix of encodings.
     mixed = re.search(r"Ã[\x80-\xbf]|â€", text)
     if "\0" not in text and (sign := mixed or _NOT_WESTERN.search(text)):
         line = text.count("\n", 0, sign.start()) + 1
         excerpt = text[text.rfind("\n", 0, sign.start()) + 1 :][:200].partition("\n")[0]
-        raise ValueError(
-            f"{path}, line {line}: the file is not UTF-8, and its encoding is unclear: as "
-            f"Windows-1252 this line would read {shown(excerpt)}. {remedy}"
-        )
+        cause = f"its encoding is unclear: as Windows-1252 this line would read {shown(excerpt)}"
+        raise ValueError(f"{path}, line {line}: the file is not UTF-8, and {cause}. {remedy}")
     return text
 
 
 def _unify(text: str) -> str:
     """`text` with plain line feeds, and without byte-order marks or DOS's end-of-file mark."""
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\r\n", "\n") if "\r\r" in text[:65536] else text
+        text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
     return text.replace("\ufeff", "").removesuffix("\x1a")

@@ -1,10 +1,10 @@
 """Splits a file into rows of cells: its comments, its separator and its quotes."""
 
 import csv
-import dataclasses
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from ksubjax.readers.text import numerals
 from ksubjax.readers.text.document import Document, counted, shown
@@ -16,29 +16,23 @@ BLANKS = ""
 """The separator that stands for any run of spaces and tabs."""
 
 SEPARATORS = ("\t", ";", "|", ",", BLANKS)
-_NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": BLANKS, " ": BLANKS}
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
 
-def named_separator(name: str) -> str:
-    """The separator that a user's `separator=` option means."""
-    if not isinstance(name, str) or (name not in _NAMED and (len(name) != 1 or name in '"\n\r')):
-        raise ValueError(f'separator must be one character, "tab" or "space", not {name!r}.')
-    return _NAMED.get(name, name)
-
-
-def without_comments(document: Document, marks: str | None) -> tuple[Document, list[str]]:
-    """The document with its comment lines blank, and the comments from above its first row.
+def remove_comments(document: Document, marks: str | None) -> None:
+    """Blanks the comment lines, and keeps those above the first row as `document.remarks`.
 
     By default # and % start a comment, unless cells in mid-line start with them, as hashtags do.
     """
-    text = document.text
+    present = [mark for mark in ("#%" if marks is None else marks) if mark in document.text]
+    if not present:
+        return
+    # Most files have comments only at the top, so the rest is spared the searches.
+    end = document.text.find("\n", max(map(document.text.rfind, present))) + 1
+    text = document.text[: end or None]
     first_row = re.search(r"^[ \t]*[^#%\s]", text, re.MULTILINE)
     body = first_row.start() if first_row else len(text)
-    present = [mark for mark in ("#%" if marks is None else marks) if mark in text]
-    if not present:
-        return document, []
     patterns = []
     for mark in present:
         sign = re.escape(mark)
@@ -48,34 +42,25 @@ def without_comments(document: Document, marks: str | None) -> tuple[Document, l
         patterns.append(rf'{sign}|"{sign} ')
         tag = re.compile(rf"\n({sign}(?:\w[^\s,;]*[,;]|[^\W\d]\S*\t).*)").search(text, body)
         if marks is None and tag:
-            raise document.error(
-                document.line_at(tag.start(1)),
-                f'{shown(tag[1])} may be a comment or a row. Pass comments="{mark}" to skip such '
-                'lines, or comments="" to read them.',
-            )
+            cause = f"{shown(tag[1])} may be a comment or a row."
+            remedy = f'Pass comments="{mark}" to skip such lines, or comments="" to read them.'
+            raise document.error(document.line_at(tag.start(1)), f"{cause} {remedy}")
     comment = re.compile(rf"^[ \t]*(?:{'|'.join(patterns)}).*", re.MULTILINE)
-    opening = [line.strip() for line in comment.findall(text, 0, body)]
-    end = max(map(text.rfind, present))
-    end = len(text) if "\n" not in text[end:] else text.index("\n", end)
-    cleared, count = comment.subn("", text[:end])
-    if count > len(opening):
-        document.notes.append(f"Skipped {counted(count - len(opening), 'comment')} among the rows.")
-    return dataclasses.replace(document, text=cleared + text[end:]), opening
-
-
-def without_remarks(document: Document) -> Document:
-    """A document of space-separated rows, without the remarks in rows such as `1 2 # why`."""
-    if " # " not in document.text:
-        return document
-    return dataclasses.replace(document, text=re.sub(r'(?m) # [^"\n]*$', "", document.text))
+    document.remarks = [line.strip() for line in comment.findall(text, 0, body)]
+    cleared, count = comment.subn("", text)
+    if among := count - len(document.remarks):
+        document.note(f"Skipped {counted(among, 'comment')} among the rows.")
+    document.text = cleared + document.text[len(text) :]
 
 
 def find_separator(document: Document) -> str:
     """The separator of the rows, judged away from the top, where titles and headers stand."""
+    if document.separator is not None:
+        return document.separator
     filled = (line for _, line in document.lines() if line.strip(" \t,;|"))
     sample = _QUOTED.sub("x", "\n".join(itertools.islice(filled, 200)))
     lines = [line.strip(" ") for line in sample.split("\n")]
-    if declared := re.fullmatch(r"sep=(.)", lines[0], re.IGNORECASE):
+    if declared := re.fullmatch(r'sep=([^"])', lines[0], re.IGNORECASE):
         return declared[1]
     body = lines[len(lines) // 2 :]
     found = [mark for mark in SEPARATORS[:-1] if sum(mark in row for row in body) > len(body) / 2]
@@ -93,31 +78,36 @@ def find_separator(document: Document) -> str:
     steady = [mark for mark in found if len({row.count(mark) for row in body}) == 1]
     if len(steady) == 1:
         return steady[0]
-    raise document.error(
-        None,
-        f'its rows hold both "{found[0]}" and "{found[1]}". Say which one separates the columns, '
-        f'as in separator="{found[0]}".',
-    )
+    remedy = f'Say which one separates the columns, as in separator="{found[0]}".'
+    raise document.error(None, f'its rows hold both "{found[0]}" and "{found[1]}". {remedy}')
+
+
+def first_separator(document: Document, marks: Sequence[str]) -> str:
+    """For rows of unequal length: the first of `marks` outside quotes, or else a tab."""
+    if document.separator is not None:
+        return document.separator
+    return next(filter(_QUOTED.sub("x", document.text).__contains__, marks), "\t")
 
 
 def rows(document: Document, separator: str, *, after: int = 0) -> Iterator[Row]:
     """The rows below line `after` that are not empty. Cells may have spaces around them."""
     lines = itertools.islice(document.lines(), after, None)
-    filler, mark = f"{separator} \t\xa0", separator or None
-    # Quotes around cells that do not need them, as R writes, can simply be deleted.
-    inside, between = (
-        (r'[^"\s]', r"\s") if mark is None else (f'[^"{re.escape(mark)}]', re.escape(mark))
-    )
-    needless = re.compile(rf'(?:(?:"{inside}++"|{inside}*+)(?:{between}|$))*+')
     for number, line in lines:
-        if '"' in line and needless.fullmatch(line):
-            line = line.replace('"', "")
-        if '"' in line:
-            cells = _quoted_row(document, number, line, lines, separator)
-            if any(cells):
-                yield number, cells
-        elif line.strip(filler):
-            yield number, line.split(mark)
+        if '"' not in line:
+            cells = line.split(separator or None)
+        elif separator == BLANKS:
+            cells = split(line, separator)
+        else:
+            rest = itertools.chain([(number, line)], lines, [(0, "")])
+            below, again = itertools.tee(f"{more}\n" for _, more in rest)
+            try:
+                cells = next(reader := _reader(below, separator))
+                if reader.line_num > 1:  # A stray quote would otherwise swallow the rows below it.
+                    next(_reader(again, separator, strict=True))
+            except csv.Error:
+                raise document.error(number, "a quote opens here and is not closed.") from None
+        if "".join(cells).strip():
+            yield number, cells
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -144,31 +134,8 @@ def _starts_labels(text: str, mark: str) -> bool:
     return False
 
 
-def _reader(lines: Iterator[str] | list[str], separator: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
-
-
-def _quoted_row(
-    document: Document, number: int, line: str, below: Iterator[tuple[int, str]], separator: str
-) -> list[str]:
-    """The cells of a row with quotes, which takes lines from `below` if a cell runs on."""
-    if separator == BLANKS:
-        return split(line, separator)
-    taken = [line + "\n"]
-
-    def feed() -> Iterator[str]:
-        yield taken[0]
-        for _, more in itertools.chain(below, [(0, "")]):
-            taken.append(more + "\n")
-            yield taken[-1]
-
-    try:
-        cells = next(_reader(feed(), separator))
-        if len(taken) > 1:  # A stray quote would otherwise swallow the rows below it.
-            next(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
-        raise document.error(number, "a quote opens here and is not closed. Close it.") from None
-    return cells
+def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ", strict=strict)
 
 
 def _tab_is_padding(row: str) -> bool:

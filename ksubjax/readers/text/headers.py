@@ -1,16 +1,16 @@
 """Tells a table's titles and header from its first row of data."""
 
 import collections
-import dataclasses
 import enum
 import itertools
 import re
 from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 from ksubjax.readers.text import fields
 from ksubjax.readers.text.document import Document, shown
 from ksubjax.readers.text.fields import BLANKS, Row
-from ksubjax.readers.text.numerals import is_missing, is_number
+from ksubjax.readers.text.numerals import is_counting, is_missing, is_number
 
 Recogniser = Callable[[Sequence[str]], bool]
 """Whether these cells are surely the header of the kind of table that is being read."""
@@ -21,21 +21,12 @@ _SAMPLE_ROWS = 200
 _TOP_ROWS = 12
 
 
-@dataclasses.dataclass(frozen=True)
-class Top:
-    """What stands above the data.
+class Top(NamedTuple):
+    """What stands above the data."""
 
-    Attributes:
-      names: the header's cells, or none.
-      last_line: the data start below this line.
-      width: the number of columns.
-      unsure: whether nothing showed that the first row of data is not a header.
-    """
-
-    names: list[str]
+    names: list[str]  # Of each column, or "" for each if there is no header.
     last_line: int
-    width: int
-    unsure: bool = False
+    unsure: bool = False  # Whether nothing showed that the first row of data is not a header.
 
 
 class _Kind(enum.Enum):
@@ -50,24 +41,24 @@ def key(name: str) -> str:
     return re.sub(r"[(\[].*?[)\]]|[\W_]", "", name.casefold())
 
 
+def words(stems: str, ends: str = "") -> tuple[str, ...]:
+    """Each of the space-separated `stems`, alone and then with each of `ends`."""
+    return tuple(stem + end for stem in stems.split() for end in ("", *ends.split()))
+
+
 def has(names: Sequence[str], words: Collection[str]) -> bool:
     return any(key(name) in words for name in names)
 
 
-def find_top(
-    document: Document,
-    separator: str,
-    *,
-    header: bool | None,
-    recognise: Recogniser,
-    comments: list[str],
-) -> Top:
+def find_top(document: Document, separator: str, recognise: Recogniser) -> Top:
     """Finds the header by its names, or else by its words standing over numbers."""
     found = itertools.islice(fields.rows(document, separator), _SAMPLE_ROWS)
     rows = [(line, fields.trimmed(cells)) for line, cells in found]
     if not rows:
         raise document.error(None, 'there are no rows, only comments. If not, pass comments="".')
-    sample = _Sample(document, separator, rows)
+    sample, header = _Sample(document, separator, rows), document.header
+    if header is not False and (names := sample.names_beside_row_names()):
+        return sample.top(0, names)
     kinds = [sample.kind(i) for i in range(min(len(rows), _TOP_ROWS))]
 
     if header is not False and (top := _familiar_top(sample, kinds, recognise)):
@@ -78,7 +69,9 @@ def find_top(
         return sample.top(next((i for i in range(start) if sample.is_full(i)), start), [])
     if start < len(kinds) and kinds[start] is _Kind.MIXED and header is None:
         raise sample.doubt(start, "has words where the rows below have numbers")
-    names = sample.full_spelling(start - 1) if start else []
+    names = rows[start - 1][1] if start else []
+    if start and not (len(names) >= sample.width and sample.is_full(start - 1)):
+        names = sample.respelt(start - 1)
     if header and start < len(kinds) and (not names or kinds[start] is _Kind.MIXED):
         return sample.top(start, rows[start][1])
     if names:
@@ -86,10 +79,10 @@ def find_top(
             raise sample.doubt(full[0], "may be a title or a row")
         return sample.top(start - 1, names)
     top = sample.top(start, [])
-    for names in _spellings(comments[-1].lstrip("#% ") if comments else "", separator):
-        if len(names) == top.width and recognise(names):
-            return dataclasses.replace(top, names=names)
-    return dataclasses.replace(top, unsure=kinds[start : start + 1] == [_Kind.UNSURE])
+    for names in _spellings("".join(document.remarks[-1:]).lstrip("#% "), separator):
+        if len(names) == len(top.names) and recognise(names):
+            return top._replace(names=names)
+    return top._replace(unsure=kinds[start : start + 1] == [_Kind.UNSURE])
 
 
 def _familiar_top(sample: "_Sample", kinds: list[_Kind], recognise: Recogniser) -> Top | None:
@@ -151,12 +144,31 @@ class _Sample:
             return _Kind.UNSURE
         return _Kind.MIXED if any(map(is_number, filled)) else _Kind.WORDS
 
+    def names_beside_row_names(self) -> list[str]:
+        """The header, if it leaves the first column unnamed, as pandas and R do."""
+        (line, names), *rows = self.rows
+        firsts = [cells[0] for _, cells in rows if cells]
+        if not (rows and all(firsts) and len(set(firsts)) == len(rows)):
+            return []
+        # R's write.table leaves out the corner altogether, but quotes every name.
+        is_quoted = self.lines[line].count('"') == 2 * len(names) == 2 * self.width - 2 > 2
+        if is_quoted and self.lines[rows[0][0]].startswith('"'):
+            return ["", *names]
+        is_corner = len(names) >= max(self.width, 2) and not names[0] and all(names[1:])
+        is_words = not any(map(is_number, names)) or is_counting(names[1:]) or names[1:] == firsts
+        return names if is_corner and is_words else []
+
     def is_full(self, i: int) -> bool:
         """Whether row i has as many cells as a row of data may have."""
         count = len(self.rows[i][1])
         if self.separator == BLANKS:
             return count in self.widths
-        return count >= min(2, self.width) and not self._splits_better(i)
+        return count >= min(2, self.width) and (count in self.widths or not self.respelt(i))
+
+    def respelt(self, i: int) -> list[str]:
+        """Row i split in another way that fills the table. By spaces, too many titles would."""
+        others = (fields.split(self.lines[self.rows[i][0]], m) for m in fields.SEPARATORS[:-1])
+        return next((names for names in others if len(names) == self.width), [])
 
     def spellings(self, i: int) -> list[list[str]]:
         """The ways to split row i that would make it a header for the rows below."""
@@ -165,39 +177,22 @@ class _Sample:
         others = _spellings(self.lines[line], self.separator)
         return own + [names for names in others if len(names) == self.width]
 
-    def full_spelling(self, i: int) -> list[str]:
-        """Row i as a name for every column, or none if it is a title."""
-        line, cells = self.rows[i]
-        if len(cells) >= self.width and self.is_full(i):
-            return cells
-        # Spaces do not count, or any title with the right number of words would be a header.
-        others = (fields.split(self.lines[line], mark) for mark in fields.SEPARATORS[:-1])
-        return next((names for names in others if len(names) == self.width), [])
-
     def top(self, i: int, names: list[str]) -> Top:
         """The top of a table whose header, or else whose first row, is row i."""
         for line, _ in self.rows[:i]:
             title = self.lines[line].strip(f"{self.separator} ")
             if not title.lower().startswith("sep="):
-                self.document.notes.append(f"Skipped line {line} as a title: {shown(title)}.")
+                self.document.note(f"Skipped line {line} as a title: {shown(title)}.")
         if names:
-            return Top(names, self.rows[i][0], len(names))
+            return Top(names, self.rows[i][0])
         if i == len(self.rows):
             raise self.document.error(None, "there are no rows of data.")
-        return Top([], self.rows[i][0] - 1, max(len(cells) for _, cells in self.rows[i:]))
+        return Top([""] * max(len(cells) for _, cells in self.rows[i:]), self.rows[i][0] - 1)
 
     def doubt(self, i: int, cause: str) -> ValueError:
         line = self.rows[i][0]
-        return self.document.error(
-            line,
-            f"{shown(self.lines[line])} {cause}. Pass header=True if the table has a header or "
-            "header=False if not, and start any title with #.",
-        )
-
-    def _splits_better(self, i: int) -> bool:
-        line, cells = self.rows[i]
-        widths = (len(fields.split(self.lines[line], mark)) for mark in fields.SEPARATORS[:-1])
-        return len(cells) not in self.widths and self.width in widths
+        remedy = "Pass header=True or header=False, and start any title with #."
+        return self.document.error(line, f"{shown(self.lines[line])} {cause}. {remedy}")
 
     def _holds_numbers(self, j: int) -> bool:
         """Whether column j is all but wholly numbers, from its first number down."""

@@ -1,11 +1,9 @@
 """Numbers as people write them: 0.5, 0,5, 1 234,5, 50%."""
 
-import functools
+import itertools
 import math
 import re
 from collections.abc import Iterable
-
-import numpy as np
 
 MISSING = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"})
 
@@ -31,7 +29,7 @@ def parse(cell: str, decimal: str | None = None, *, percent: float = 100) -> flo
         return math.nan
     text = cell.translate(_DECORATION).strip()
     if re.search(r"\d\s?%$", text):
-        return parse(text.rstrip("% \xa0"), decimal) / percent
+        return parse(text[:-1].rstrip(), decimal) / percent
     if negative := _ACCOUNTING.fullmatch(text):
         text = f"-{negative[1] or negative[2]}"
     if _SPACED_THOUSANDS.fullmatch(text):
@@ -47,30 +45,9 @@ def parse(cell: str, decimal: str | None = None, *, percent: float = 100) -> flo
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
 
-def parse_all(
-    batches: Iterable[str], decimal: str | None, *, percent: float
-) -> tuple[np.ndarray, list[int]]:
-    """float64[cells] from cells joined by zero characters, and the cells that `parse` refused."""
-    careful = functools.lru_cache(2**16)(lambda cell: parse(cell, decimal, percent=percent))
-    parts, faults, start = [np.zeros(0)], [], 0
-    for batch in batches:
-        values = _bare_numbers(batch, decimal)
-        if values is None:
-            values = []
-            for index, cell in enumerate(batch.split("\0"), start):
-                try:
-                    values.append(careful(cell))
-                except ValueError:
-                    values.append(math.nan)
-                    faults.append(index)
-        parts.append(np.array(values))
-        start += len(values)
-    return np.concatenate(parts), faults
-
-
-def is_ambiguous(cell: str) -> bool:
-    """Whether the comma in a number such as 1,234 may stand before decimals or thousands."""
-    return "," in cell and bool(_EITHER_WAY.fullmatch(cell.translate(_DECORATION).strip("% ")))
+def is_ambiguous(cell: str, mark: str = ",") -> bool:
+    """Whether `mark`, in a number such as 1,234, may stand before decimals or thousands."""
+    return mark in cell and bool(_EITHER_WAY.fullmatch(cell.translate(_DECORATION).strip("% ")))
 
 
 def is_missing(cell: str) -> bool:
@@ -91,18 +68,14 @@ def is_whole(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark of the first number that can be read in only one way."""
-    for cell in cells:
+    for cell in itertools.filterfalse(str.isdigit, cells):
         text = cell.translate(_DECORATION).strip("% \xa0")
         if ("," in text or "." in text) and not _EITHER_WAY.fullmatch(text) and is_number(text):
             return "," if _FORMS[","].fullmatch(re.sub(r"[\s']", "", text)) else "."
     return None
 
 
-def _bare_numbers(batch: str, decimal: str | None) -> list[float] | None:
-    """The quick way, for a batch that Python's `float` reads rightly."""
-    if "_" in batch or (decimal == "," and "." in batch):
-        return None
-    try:
-        return list(map(float, (batch.replace(",", ".") if decimal == "," else batch).split("\0")))
-    except ValueError:
-        return None
+def is_counting(cells: Iterable[str], starts: Iterable[int] = (0, 1)) -> bool:
+    """Whether `cells` are 0, 1, 2, ... or 1, 2, 3, ..., as pandas and R number things."""
+    cells = list(cells)
+    return any(cells == [str(start + i) for i in range(len(cells))] for start in starts)

@@ -1,57 +1,64 @@
-"""A table of text cells, held compactly, that gives its columns as labels or as numbers."""
+"""A table of text cells that gives its columns as labels or as numbers."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
-import unicodedata
-from collections.abc import Collection, Iterator, Sequence
-from typing import Literal
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
 from ksubjax.readers.text import headers, numerals
+from ksubjax.readers.text.columns import Column, number_cells
 from ksubjax.readers.text.document import Document, shown
 from ksubjax.readers.text.fields import BLANKS
-from ksubjax.readers.text.numbering import number_labels
-
-_LABELS_COMPARED = 100_000
+from ksubjax.readers.text.labels import Numbered, imbalance, unified
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True)
 class Table:
-    """The rows of data in a file.
-
-    Attributes:
-      document: the file.
-      names: the header's name for each column, or "" for each if there is no header.
-      columns: each column's cells, joined by zero characters a batch at a time, because millions
-        of separate strings would take ten times the memory.
-      lines: int32[rows], the line on which each row starts.
-      widths: int32[rows], how many cells each row had before it was padded.
-      separator: what split the rows.
-      decimal: the decimal mark, if the user gave one.
-      comments: the comments above the first row.
-      unsure: whether nothing showed that the first row is not a header.
-    """
+    """The rows of data in a file."""
 
     document: Document
-    names: list[str]
-    columns: list[list[str]]
-    lines: np.ndarray
-    widths: np.ndarray
-    separator: str = BLANKS
-    decimal: str | None = None
-    comments: Sequence[str] = ()
-    unsure: bool = False
+    names: list[str]  # The header's name for each column, or "" for each if there is no header.
+    columns: list[Column]
+    lines: np.ndarray  # int32[rows], the line on which each row starts.
+    widths: np.ndarray  # int32[rows], how many cells each row had before it was padded.
+    separator: str | None = None  # What split the rows, if the file is nothing but a table.
+    unsure: bool = False  # Whether nothing showed that the first row is not a header.
+    _labels: dict = dataclasses.field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def cells(self, column: int) -> Iterator[str]:
-        return itertools.chain.from_iterable(batch.split("\0") for batch in self.columns[column])
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+    def cells(self, column: int) -> list[str]:
+        return self.columns[column].head()
 
     def sample(self, column: int) -> list[str]:
-        return list(itertools.islice(self.cells(column), 1000))
+        return self.columns[column].head(1000)
+
+    def row(self, row: int | np.integer) -> list[str]:
+        return [column.take(slice(row, row + 1)).head()[0] for column in self.columns]
+
+    def rows_of(self, cells: Sequence[str]) -> np.ndarray:
+        """bool[rows], whether each row is exactly `cells`."""
+        same = np.ones(len(self), bool)
+        for column, cell in zip(self.columns, cells, strict=True):
+            same = same & column.equals(cell) if same.any() else same
+        return same
+
+    def take(self, rows: np.ndarray | slice) -> "Table":
+        columns = [column.take(rows) for column in self.columns]
+        lines, widths = self.lines[rows], self.widths[rows]
+        return Table(self.document, self.names, columns, lines, widths, self.separator)
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        names = [self.names[j] for j in columns]
+        return dataclasses.replace(self, names=names, columns=[self.columns[j] for j in columns])
 
     def error(self, row: int | np.integer, message: str) -> ValueError:
         return self.document.error(int(self.lines[row]), message)
@@ -65,8 +72,7 @@ class Table:
         keys = [headers.key(name) for name in self.names]
         word = next((word for word in words if word in keys), None)
         if word is not None and keys.count(word) > 1:
-            name = self.names[keys.index(word)]
-            raise self.document.error(None, f"two columns are named {shown(name)}. Rename one.")
+            raise self.named_twice(self.names[keys.index(word)])
         return None if word is None else keys.index(word)
 
     def choose(self, option: str, name: str | int | None, words: Collection[str]) -> int | None:
@@ -76,76 +82,102 @@ class Table:
         folded, wanted = [name.casefold() for name in self.names], str(name).strip().casefold()
         if isinstance(name, str) and wanted in folded:
             return self.names.index(name) if name in self.names else folded.index(wanted)
-        if numerals.is_whole(wanted) and 1 <= int(wanted) <= len(self.names):
+        if numerals.is_whole(wanted) and 1 <= int(wanted) <= self.width:
             return int(wanted) - 1
-        known = ", ".join(map(shown, self.names)) if any(self.names) else f"1 to {len(self.names)}"
+        known = ", ".join(map(shown, self.names)) if any(self.names) else f"1 to {self.width}"
         raise self.document.error(None, f"{option}={name!r} is no column. The columns: {known}.")
 
-    def labels(self, *columns: int, required: bool = True) -> tuple[np.ndarray, list[str]]:
+    def distinct_names(self, columns: Sequence[int]) -> list[str]:
+        """The names of `columns`, or else their places among them, if none repeats."""
+        names = [self.names[j] or str(i + 1) for i, j in enumerate(columns)]
+        if len(set(names)) < len(names):
+            raise self.named_twice(max(names, key=names.count))
+        return names
+
+    def refuse_short_rows(self, filler: str) -> None:
+        if self.separator == BLANKS and (short := self.widths < self.width).any():
+            cause = f"a cell is missing, and spaces do not show which. Write {filler} for it."
+            raise self.error(short.argmax(), cause)
+
+    def labels(self, *columns: int, required: bool = True) -> Numbered:
         """int32[rows, columns] indices into the distinct cells, listed as they first appear."""
-        codes, labels = number_labels([self.columns[column] for column in columns])
-        if required and "" in labels:
+        if columns not in self._labels:
+            self._doubt_brackets(columns)
+            numbered = number_cells(*(self.columns[j] for j in columns))
+            self._labels[columns] = unified(self.document, *numbered)
+        codes, labels = self._labels[columns]
+        if required and not all(labels):
             row, place = np.argwhere(codes == labels.index(""))[0]
-            raise self.error(row, f"{self.title(columns[place])} is empty. Fill or delete the row.")
-        note = _lookalikes(labels[:_LABELS_COMPARED])
-        if note and note not in self.document.notes:
-            self.document.notes.append(note)
+            raise self.fault(row, columns[place])
         return codes, labels
+
+    def is_blank(self, column: int) -> bool:
+        return not (any(self.columns[column].head(1)) or self.columns[column].lengths().any())
 
     def is_text(self, column: int) -> bool:
         """Whether a column starts with words and no numbers."""
-        filled = [cell for cell in self.sample(column) if not numerals.is_missing(cell)]
+        cells = self.sample(column)
+        if not any(cells):
+            cells = self.columns[column].take(self.columns[column].lengths().nonzero()[0]).head(99)
+        filled = [cell for cell in cells if not numerals.is_missing(cell)]
         return bool(filled) and not any(map(numerals.is_number, filled))
 
-    def numbers(self, column: int, *, percent: float = 100) -> tuple[np.ndarray, list[int]]:
+    def numbers(self, column: int, *, percent: float = 100) -> tuple[np.ndarray, np.ndarray]:
         """float64[rows], NaN where there is no number, and the rows that hold something else."""
-        decimal = self.decimal or numerals.decimal_mark(self.sample(column)) or self._usual_decimal
-        if decimal is None and self.separator == ";" and "," in self.columns[column][0]:
-            decimal = ","
-        return numerals.parse_all(self.columns[column], decimal, percent=percent)
+        decimal = self.document.decimal or numerals.decimal_mark(self.sample(column))
+        decimal = decimal or self._usual_decimal
+        values = self.columns[column].plain_numbers(decimal).copy()
+        rows = np.flatnonzero(np.isnan(values))
+        codes, cells = number_cells(self.columns[column].take(rows))
+        parsed, is_fault = np.full(len(cells), np.nan), np.ones(len(cells), bool)
+        for i, cell in enumerate(cells):
+            with contextlib.suppress(ValueError):
+                parsed[i], is_fault[i] = numerals.parse(cell, decimal, percent=percent), False
+        values[rows] = parsed[codes[:, 0]]
+        return values, rows[is_fault[codes[:, 0]]]
 
-    def fault(self, row: int, column: int) -> ValueError:
-        """The error for a cell that should hold a number."""
-        cell = next(itertools.islice(self.cells(column), row, None))
-        what = f"{shown(cell)} in {self.title(column)}"
+    def strict_numbers(self, columns: Iterable[int]) -> np.ndarray:
+        """float64[rows, columns]: NaN for an empty cell, and infinity for any other non-number."""
+        pairs = ((self.numbers(j)[0], self.columns[j].lengths() > 0) for j in columns)
+        return np.stack([np.where(np.isnan(x) & filled, np.inf, x) for x, filled in pairs], axis=1)
+
+    def fault(self, row: int | np.integer, column: int, cause: str = "") -> ValueError:
+        """The error for a cell that is empty, or that is not the number it should be."""
+        cell = self.row(row)[column]
         if not cell:
             return self.error(row, f"{self.title(column)} is empty. Fill or delete the row.")
-        if numerals.is_ambiguous(cell):
-            return self.error(
-                row,
-                f'{what} may have a decimal comma or a thousands separator. Pass decimal="," or '
-                'decimal=".".',
-            )
-        return self.error(row, f"{what} is not a finite number. Correct it.")
+        if numerals.is_ambiguous(cell) and not cause:
+            cause = 'may have a decimal comma or a thousands separator. Pass decimal="," or "."'
+        cause = cause or "is not a finite number. Correct it"
+        what = cell[:60] if numerals.is_number(cell) else shown(cell)
+        return self.error(row, f"{what} in {self.title(column)} {cause}.")
 
-    def finite_numbers(self, column: int) -> np.ndarray:
-        """float64[rows], if every cell of the column is a finite number."""
-        values, _ = self.numbers(column)
-        if not np.isfinite(values).all():
-            raise self.fault(int(np.isfinite(values).argmin()), column)
-        return values
-
-    def without_row(self, end: Literal[0, -1]) -> "Table":
-        """The table less its first or its last row."""
-        if end == 0:
-            columns = [first.split("\0", 1)[1:] + rest for first, *rest in self.columns]
-        else:
-            columns = [rest + last.rsplit("\0", 1)[:-1] for *rest, last in self.columns]
-        lines, widths = np.delete(self.lines, end), np.delete(self.widths, end)
-        return dataclasses.replace(self, columns=columns, lines=lines, widths=widths, unsure=False)
+    def named_twice(self, name: str) -> ValueError:
+        return self.document.error(None, f"two columns are named {shown(name)}. Rename one.")
 
     @functools.cached_property
     def _usual_decimal(self) -> str | None:
         """The decimal mark for a column that does not show its own."""
-        cells = (cell for column in range(len(self.names))[:50] for cell in self.sample(column))
-        return numerals.decimal_mark(cells)
+        samples = [self.sample(j) for j in range(self.width)[:50] if self.separator is not None]
+        if decimal := numerals.decimal_mark(itertools.chain(*samples)):
+            return decimal
+        if self.separator == ";" and any(map(numerals.is_ambiguous, itertools.chain(*samples))):
+            return ","
+        for cells in samples:
+            dotted = [cell for cell in cells if numerals.is_ambiguous(cell, ".")]
+            if dotted and (self.separator == ";" or any(map(str.isdigit, cells))):
+                doubt = 'If it separates thousands, pass decimal=",".'
+                self.document.note(f"Took the point in {shown(dotted[0])} for a decimal. {doubt}")
+                break
+        return None
 
-
-def _lookalikes(labels: list[str]) -> str | None:
-    """A note on two labels that may be one, typed in two ways."""
-    seen: dict[str, str] = {}
-    for label in labels:
-        folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
-        if (other := seen.setdefault(folded, label)) != label:
-            return f"Labels stay as typed, so {shown(other)} and {shown(label)} are different."
-    return None
+    def _doubt_brackets(self, columns: Sequence[int]) -> None:
+        """A bracket that opens in one cell and closes in another shows a label cut in two."""
+        for j in columns if self.separator is not None else ():
+            cells = self.sample(j)
+            for row in [row for row, cell in enumerate(cells) if imbalance(cell)][:1]:
+                cause = f"{shown(cells[row])} in {self.title(j)} has unbalanced brackets"
+                if not imbalance("".join(self.row(row))) and self.document.separator is None:
+                    remedy = "Put quotes around each label, or pass separator= if it is whole."
+                    raise self.error(row, f"{cause}, so it may be cut at a separator. {remedy}")
+                self.document.note(f"The label {cause}.")

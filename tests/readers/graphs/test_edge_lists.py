@@ -102,7 +102,7 @@ def test_the_report_counts_what_was_dropped(write):
     assert report.graph.notes == ("Dropped 1 self-loop.", "Dropped 1 duplicate.")
 
 
-@pytest.mark.parametrize("other", ["ZOË", "Zoe\u0308"])
+@pytest.mark.parametrize("other", ["ZOË", "Zoë:"])
 def test_labels_that_look_alike_stay_apart_with_a_note(write, other):
     graph = read_graph(write(f"from,to\nZoë,a\n{other},a\n"))
     assert graph.labels == ("Zoë", "a", other)
@@ -156,8 +156,7 @@ RING = "".join(f"{i} {(i + j) % 15}\n" for i in range(15) for j in (1, 2))
         ("a,12\n007,b\n", "line 1: .*header=True"),
         ("a,b;c\nd,e;f\n", "separator="),
         ("0.5,a,b\n0.25,b,c\n", "line 1: .*source="),
-        ("0 1 0\n0 0 1\n1 0 0\n", "adjacency matrix"),
-        (",a,b\na,0,1\nb,1,0\n", "adjacency matrix"),
+        ("0 2 0\n0 0 3\n4 0 0\n", 'format="matrix"'),
         ("1 2 3\n2 3\n3 1 2\n", "adjacency list"),
         ("Rome Oslo\nNew York Oslo\nOslo Rome\n", "line 2: .*quotes"),
         ("New York Oslo\nRome Oslo\nOslo Rome\n", "line 1: .*quotes"),

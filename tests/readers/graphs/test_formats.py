@@ -16,6 +16,19 @@ GRAPHML = """<?xml version="1.0"?>
 <edge source="b" target="007"/>
 <node id="007"/><node id="b"/><node id="c"/>
 </graph></graphml>"""
+GEXF = """<gexf xmlns="http://gexf.net/1.3"><graph>
+<attributes class="node"><attribute id="0" title="town"/></attributes>
+<attributes class="edge"><attribute id="0" title="p"><default>0.25</default></attribute>
+<attribute id="1" title="q"/></attributes><nodes>
+<node id="0" label="A"><attvalues><attvalue for="0" value="Oslo"/></attvalues></node>
+<node id="1" label="B"/><node id="2"/></nodes>
+<edges><edge source="1" target="0" weight="0.5">
+<attvalues><attvalue for="1" value="3"/></attvalues></edge></edges></graph></gexf>"""
+JSON = """{"directed": true, "nodes": [{"id": 1.50, "name": "A"}, {"id": [0, 1], "name": "B"}],
+"links": [{"source": [0, 1], "target": 1.50, "p": [0.9, 0.1]}]}"""
+NAMED = """<graphml><key id="k" for="node" attr.name="Name"/><graph>
+<node id="n0"><data key="k">A</data></node><node id="n1"><data key="k">B</data></node>
+</graph></graphml>"""
 
 
 @pytest.mark.parametrize(
@@ -29,6 +42,7 @@ GRAPHML = """<?xml version="1.0"?>
         (GML.replace("Zoë", "7"), "GML", ("5", "6", "7"), 4),
         (GRAPHML, "GraphML", ("007", "b", "c"), 5),
         ("\n" + GRAPHML, "GraphML", ("007", "b", "c"), 6),
+        (GEXF, "GEXF", ("A", "B", "2"), 7),
     ],
 )
 def test_an_undirected_edge_and_an_isolated_node(write, text, format, labels, line):
@@ -50,12 +64,43 @@ def test_an_undirected_edge_and_an_isolated_node(write, text, format, labels, li
         ("*Vertices 2\n", [], []),
         (MATRIX.replace("symmetric", "general"), [1], [0]),
         (GML.replace("# note", "directed 1"), [1], [0]),
+        (GEXF.replace("<edge ", '<edge type="directed" '), [1], [0]),
+        (JSON, [1], [0]),
+        (JSON.replace("true", "false"), [1, 0], [0, 1]),
+        ('{"nodes": [{}, {}], "links": [{"source": 1, "target": 0}]}', [1], [0]),
+        ('[{"source": "a", "target": "b"}]', [0], [1]),
         (GRAPHML.replace("<edge ", '<edge directed="true" '), [1], [0]),
     ],
 )
 def test_sections_and_direction(write, text, sources, targets):
     graph = read_graph(write(text))
     assert (graph.sources.tolist(), graph.targets.tolist()) == (sources, targets)
+
+
+def test_gexf_keeps_the_attributes_of_nodes_and_edges_apart(write):
+    graph = read_graph(write(GEXF), directed=True, label="town")
+    assert graph.labels == ("Oslo", "1", "2")
+    assert {k: v.tolist() for k, v in graph.attributes.items()} == {
+        "p": [0.25],
+        "weight": [0.5],
+        "q": [3],
+    }
+
+
+@pytest.mark.parametrize(("text", "ids"), [(NAMED, ("n0", "n1")), (JSON, ("1.50", "(0, 1)"))])
+def test_nodes_with_names_go_by_id_until_asked(write, text, ids):
+    graph = read_graph(path := write(text))
+    assert graph.labels == ids
+    assert any('label="name"' in note for note in graph.notes)
+    assert read_graph(path, label="name").labels == ("A", "B")
+    with pytest.raises(ValueError, match=r"label='town' .*'name'"):
+        read_graph(path, label="town")
+
+
+@pytest.mark.parametrize("text", [JSON, GML.replace("weight 0.5", "p 0.9 p 0.1")])
+def test_an_attribute_with_several_values_gives_several_columns(write, text):
+    graph = read_graph(write(text), directed=True)
+    assert {k: v.tolist() for k, v in graph.attributes.items()} == {"p_1": [0.9], "p_2": [0.1]}
 
 
 def with_doctype(declarations):
@@ -78,7 +123,14 @@ def with_doctype(declarations):
         (GML.replace("id 7", "id 6"), "declared again"),
         (GRAPHML[:-5], "line 7: the XML is broken"),
         (GRAPHML.replace("</graph>", "</graph><graph/>"), "second graph"),
-        ('<?xml version="1.0"?><gexf/>', "not GraphML"),
+        ('<?xml version="1.0"?><svg/>', "not GraphML"),
+        (GEXF.replace('target="0"', 'target="9"'), "line 7: node '9' is not declared"),
+        (GEXF.replace("<gexf ", '<!DOCTYPE gexf [<!ENTITY a "b">]><gexf '), "XML entity"),
+        (GML.replace("source 6", "source 6 source 7"), "line 4: .*repeats"),
+        (JSON[:-1], "JSON is broken"),
+        ("[" * 5000, "JSON is broken"),
+        ('{"a": ["b"]}', 'lists of "nodes"'),
+        (JSON.replace('"target": 1.50', '"target": 3'), "edge 1: node '3' is not declared"),
         (with_doctype('<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">'), "line 2: XML entity"),
         (with_doctype('<!ENTITY a SYSTEM "other.xml">'), "line 2: XML entity"),
     ],

@@ -1,7 +1,16 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from ksubjax.readers import read_groups, read_positions, read_readings, read_weights
+from ksubjax.readers import (
+    read_groups,
+    read_numbers,
+    read_pairs,
+    read_positions,
+    read_readings,
+    read_weights,
+)
+from ksubjax.support.text import csv_bytes
 
 NAN = np.nan
 
@@ -25,6 +34,74 @@ def test_one_set_of_readings_in_many_spellings(write, text, options):
     assert readings.locations == ("s2", "s10")
     assert [name.lower() for name in readings.types] == ["heat"]
     np.testing.assert_array_equal(readings.values[..., 0], [[1, 2], [NAN, 3]])
+
+
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        (["Dec 9, 2023", "Jan 2, 2024", "Feb 1, 2024"], {}),
+        (["9 May", "10 May", "2 June"], {}),
+        (["Jan", "Feb", "April"], {}),
+        (["28.02", "01.03", "02.03"], {"day_first": True}),
+        (["28/02", "01/03", "02/03"], {}),
+        (["Wed 28/02/2024", "Fri 01/03/2024", "Tue 02/04/2024"], {}),
+        (["11.2023", "12.2023", "01.2024"], {}),
+        (["0.25", "1.05", "10.5"], {}),
+    ],
+)
+def test_times_are_put_in_order(write, times, options):
+    rows = "".join(f'"{times[i]}",a,{i}\n' for i in (2, 0, 1))
+    readings = read_readings(write(f"time,site,x\n{rows}"), **options)
+    assert (readings.times, readings.values.ravel().tolist()) == (tuple(times), [0, 1, 2])
+
+
+def test_a_wide_table_needs_no_times(write):
+    readings = read_readings(write("b,a\n5,1\n4,2\n"), wide=True)
+    assert (readings.locations, readings.values[..., 0].tolist()) == (("a", "b"), [[1, 5], [2, 4]])
+
+
+def test_a_point_that_may_group_thousands_gets_a_note(write):
+    path = write("page\tA\nx\t2.500\ny\t800\n")
+    assert 'decimal=","' in read_weights(path).notes[0]
+    assert read_weights(path, decimal=",").values.tolist() == [[2500], [800]]
+    assert not read_weights(write("page\tA\nx\t2.500\ny\t0.8\n")).notes
+
+
+def test_an_advertiser_named_like_a_total_stays_if_it_is_none(write):
+    weights = read_weights(write("page,A,B,All\nx,1,2,7\ny,3,1,0\n"))
+    assert (weights.columns, len(weights.notes)) == (("A", "B", "All"), 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "item,1,2\n7,0.5,-2\n8,0,1\n",
+        "7 0.5 -2\n8 0 1\n",
+        ",node,1,2\n0,7,0.5,-2\n1,8,0,1\n",
+        "item,type,cost\n7,1,0.5\n7,2,-2\n8,1,0\n8,2,1\n",
+    ],
+)
+def test_numbers_by_label(write, text):
+    found = read_numbers(write(text))
+    assert (found.rows, found.columns) == (("7", "8"), ("1", "2"))
+    assert found.values.tolist() == [[0.5, -2], [0, 1]]
+
+
+@pytest.mark.parametrize("pairs", [[], [("@a", "-1"), ("# b", 'x, "y"'), ("'t", "type")]])
+def test_pairs_read_back_what_a_solution_writes(write, pairs):
+    frame = pd.DataFrame(pairs, columns=["item", "type"], dtype=object)
+    assert read_pairs(write(csv_bytes(frame))) == pairs
+
+
+@pytest.mark.parametrize("text", ["Ann Lee\nBo,red\n", "Picks\ntopic;user\n;Ann Lee\nred;Bo\n"])
+def test_an_item_may_have_no_type(write, text):
+    assert read_pairs(write(text)) == [("Ann Lee", None), ("Bo", "red")]
+
+
+def test_groups_match_across_accents_but_not_across_case(write):
+    groups = read_groups(write("name,team\na,Café\nb,Cafe\u0301\nc,café\n"))
+    assert groups == {"a": "Café", "b": "Café", "c": "café"}
+    assert groups.notes == ("Labels stay as typed, so 'Café' and 'café' are different.",)
 
 
 def test_intel_lab_gaps_and_a_counter_that_wraps(write):
@@ -59,6 +136,12 @@ def test_duplicates_and_bad_cells_are_counted(write):
         ("page,A,B\nx,0.5,2\ny,0,1\n", {}, "xy", "AB"),
         ("Bids\n;A;B;Total\nx;0,5;2;2,5\ny;;1;1\nTotal;0,5;3;3,5\n", {}, "xy", "AB"),
         ("A,B\n0.5,2\n0,1\n", {}, "12", "AB"),
+        ("page,A,B,Alle\nx,0.5,2,2.5\ny,0,1,1\nAlle,0.5,3,3.5\n", {"most": 2}, "xy", "AB"),
+        ("page,A,B,Mean\nx,0.5,2,1.25\ny,0,1,0.5\n", {}, "xy", "AB"),
+        ("page,Total,A,B\nx,#REF!,0.5,2\ny,1,0,1\n", {}, "xy", "AB"),
+        ("item,ad,bid\nx,A,0.5\nx,B,2\ny,B,1\nAll,A,0.5\nAll,B,3\n", {}, "xy", "AB"),
+        ("page,advertiser,value\nx,1,0.5\nx,2,2\ny,2,1\n", {}, "xy", "12"),
+        ('"A" "B"\n"x" 0.5 2\n"y" 0 1\n', {}, "xy", "AB"),
         ("Weights by advertiser\npage,A,B\nx,0.5,2\ny,0,1\n", {}, "xy", "AB"),
         ("0,5 2,0\n0,0 1,0\n", {}, "12", "12"),
         ("page,A,B,Remarks\nx,0.5,2,checked\ny,0,1,\n", {}, "xy", "AB"),
@@ -106,6 +189,12 @@ def test_groups(write, text):
         (read_weights, "1,1,0.5\n1,2,2\n2,2,1\n", "layout="),
         (read_weights, "no,A\n1,0.5\n2,0.5\n", "layout="),
         (read_weights, "0,1\n0.5,0.2\n", "header="),
+        (read_weights, "page,1,2\nx,0.5,0.2\n", "header="),
+        (read_numbers, "item,a,b\nx,1,\n", "'x' has no number for 'b'"),
+        (read_numbers, "x,1\nx,2\n", "line 2: 'x' already"),
+        (read_pairs, "a,b\nc,d,e\n", "line 2"),
+        (read_readings, "time,site,x\n02.03,a,1\n28.02,a,1\n01.03,a,1\n", "day_first="),
+        (lambda path: read_readings(path, wide=True), "min,a\n0,5\n10,4\n20,7\n", "time="),
         (read_weights, "id,A\nx,1\ny,-1\n", "line 3: -1 .* below 0"),
         (read_weights, "id,A\nx,1\ny,NA\n", "line 3: 'NA'"),
         (read_weights, "id,A\nx,1\nx,2\n", "line 3: .* on line 2"),

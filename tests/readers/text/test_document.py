@@ -1,10 +1,31 @@
+import bz2
 import gzip
+import io
+import lzma
+import zipfile
 
+import pandas as pd
 import pytest
 
-from ksubjax.readers import read_text
+from ksubjax.readers import read_graph, read_text
 
 WESTERN = "Zoë,José\nO\u2019Brien,Conceição\nMüßig,20 °C 5 m³ €3\n"
+
+
+def zipped(data, **others):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in {"data": data, "README.md": "", "__MACOSX/._x": "", **others}.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def workbook(**sheets):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer) as writer:
+        for name, rows in sheets.items():
+            pd.DataFrame(rows).to_excel(writer, sheet_name=name, index=False, header=False)
+    return buffer.getvalue()
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
@@ -50,7 +71,7 @@ def test_an_xml_declaration_names_the_encoding(write):
     assert read_text(write(text.encode("koi8-r"))) == text
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress, zipped])
 def test_the_limit_is_on_unpacked_bytes(write, pack):
     path = write(pack(b"a" * 5000))
     assert len(read_text(path, limit=5000)) == 5000
@@ -69,6 +90,9 @@ def test_unpacking_stops_at_the_limit(write):
     [
         (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], {}, "damaged gzip"),
         (b"PK\x03\x04abc", {}, "Excel"),
+        (bz2.compress(b"1 2\n")[:-5], {}, "damaged bz2"),
+        (zipped(b"1 2\n", more=""), {}, "one file: .*'more'"),
+        (b"1 2\n", {"sheet": 1}, "no Excel workbook"),
         (b"1 2\n3 4\n" * 9 + b"\0\0", {}, "zero bytes"),
         (b"a\n\xe9", {"encoding": "utf-8"}, "line 2: this is not utf-8"),
         (b"a", {"encoding": "klingon"}, "unknown"),
@@ -77,6 +101,37 @@ def test_unpacking_stops_at_the_limit(write):
 def test_what_is_not_text_is_named(write, content, options, message):
     with pytest.raises(ValueError, match=message):
         read_text(write(content), **options)
+
+
+def test_a_workbook_gives_the_sheet_that_is_asked_for(write):
+    rows = [
+        ["Friends", None, None],
+        [None] * 3,
+        ["from", "to", "p"],
+        ["007", 7, 1.234],
+        [7, "Lee,\nAnn", 2],
+    ]
+    graph = read_graph(write(zipped(workbook(empty=[], arcs=rows))))
+    assert graph.labels == ("007", "7", "Lee, Ann")
+    assert (graph.column("p").tolist(), graph.lines.tolist()) == ([1.234, 2], [4, 5])
+    assert graph.notes == ("Skipped line 1 as a title: 'Friends'.",)
+    path = write(workbook(people=[["x", "y"]], arcs=rows))
+    with pytest.raises(ValueError, match=r"'people', 'arcs'.*sheet="):
+        read_graph(path)
+    assert read_graph(path, sheet="Arcs").labels == read_graph(path, sheet=2).labels == graph.labels
+
+
+@pytest.mark.parametrize(
+    ("part", "message"),
+    [('<!ENTITY a "b">'.encode("utf-16"), "XML entity"), (b" " * 99_999, "limit of 99,999")],
+    ids=["entity", "size"],
+)
+def test_a_workbook_is_checked_before_it_is_parsed(write, part, message):
+    buffer = io.BytesIO(workbook(arcs=[[1, 2]]))
+    with zipfile.ZipFile(buffer, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/more.xml", part)
+    with pytest.raises(ValueError, match=message):
+        read_text(write(buffer.getvalue()), limit=99_999)
 
 
 def test_a_missing_file_is_an_os_error(tmp_path):
