@@ -1,10 +1,14 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "agg"
+if "KSUBJAX_CACHE" not in os.environ:  # Workers and the processes that tests start inherit it.
+    _CACHE = tempfile.TemporaryDirectory(prefix="ksubjax-cache-", ignore_cleanup_errors=True)
+    os.environ["KSUBJAX_CACHE"] = _CACHE.name
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 

@@ -11,11 +11,11 @@ from ksubjax.constraints import IndividualSize, TotalSize, Unconstrained
 from ksubjax.constraints.matroid import ItemMatroid
 from ksubjax.space import Space
 from ksubjax.support.arrays import assign_best
-from ksubjax.support.pytree import Pytree, static
+from ksubjax.support.pytree import Pytree
 
 
 class GreedyState(Pytree):
-    space: Space = static()
+    space: Space
     assignment: Array  # int32[n]
     allowed: Array  # bool[n, k], the pairs that may extend it
 

@@ -18,7 +18,9 @@ from ksubjax.solution import labelled
 from ksubjax.space import Space
 from ksubjax.storage.descriptions import describe, has_own_code, plain_labels, rebuild
 from ksubjax.support import validation
-from ksubjax.support.files import locked, write_atomically
+from ksubjax.support.files import write_atomically
+from ksubjax.support.locks import lock_file, locked
+from ksubjax.support.pairs import expand_on_host
 from ksubjax.support.randomness import MOST_SEED
 
 if TYPE_CHECKING:
@@ -94,7 +96,7 @@ class Learner:
         self._snapshot = self._stepper.first(seed)
         self._path = None if autosave is None else Path(autosave)
         if self._path is not None:
-            with locked(_lock_file(self._path)):
+            with locked(lock_file(self._path)):
                 if self._path.exists():
                     raise FileExistsError(f"{self._path} exists. Load it, or choose another name.")
                 self.save(self._path)
@@ -122,7 +124,7 @@ class Learner:
           constraint: the same constraint again, likewise.
         """
         self = object.__new__(cls)
-        self._settings, self._snapshot = snapshots.read(Path(path))
+        self._settings, snapshot, version = snapshots.read(Path(path))
         self._path = Path(path) if autosave else None
         saved = self._settings
         parts: dict[str, Any] = {}
@@ -135,8 +137,17 @@ class Learner:
         space, horizon = self._space(parts["constraint"], **saved["space"]), saved["horizon"]
         resolved = parts["policy"] if policy is None else policy.resolve(space, horizon)
         self._stepper = Stepper(resolved, space, horizon)
-        self._stepper.state(self._snapshot)
+        self._snapshot = self._up_to_date(snapshot, version)
+        if policy is not None or constraint is not None:
+            self._stepper.check(self._snapshot)
         return self
+
+    def _up_to_date(self, snapshot: Snapshot, version: int) -> Snapshot:
+        if version == snapshots.FORMAT_VERSION:
+            return snapshot
+        from ksubjax.live.migration import from_version_1
+
+        return from_version_1(self._stepper, snapshot, self._settings["seed"])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the whole learner to one file, atomically."""
@@ -199,17 +210,17 @@ class Learner:
         if self._path is None:
             self._snapshot = update(self._snapshot)
             return
-        with locked(_lock_file(self._path)):
-            settings, saved = snapshots.read(self._path)
+        with locked(lock_file(self._path)):
+            settings, saved, version = snapshots.read(self._path)
             if settings != self._settings:
                 raise ValueError(f"{self._path} now holds another learner.")
-            self._snapshot = saved
+            self._snapshot = saved = self._up_to_date(saved, version)
             if (updated := update(saved)) is not saved:
                 write_atomically(self._path, snapshots.to_bytes(settings, updated))
             self._snapshot = updated
 
     def _suggestion(self, row: int) -> Suggestion:
-        action = self._snapshot.actions[row].astype(np.int32)
+        (action,) = expand_on_host(self._snapshot.pairs[row, None], *self._stepper.space.shape)
         return Suggestion(row + 1, labelled(action, self.items, self.types), action)
 
     @property
@@ -226,16 +237,25 @@ class Learner:
         return int(np.sum(~np.isnan(self._snapshot.rewards)))
 
     @property
+    def waiting(self) -> list[int]:
+        """The numbers of the suggested plays that have no reward yet."""
+        suggested = self._snapshot.rewards[: self._snapshot.asked]
+        return (np.flatnonzero(np.isnan(suggested)) + 1).tolist()
+
+    @property
     def phase(self) -> str:
         """One of "exploring", "committed" and "finished"."""
         if self.num_recorded == self._stepper.num_plays:
             return "finished"
-        return "committed" if self._stepper.committed(self._snapshot) else "exploring"
+        return "committed" if self._snapshot.committed else "exploring"
 
     @property
     def best(self) -> dict[Hashable, Hashable]:
         """The type of each item in the best assignment so far."""
-        return labelled(self._stepper.solution(self._snapshot), self.items, self.types)
+        pairs = self._stepper.solution(self._snapshot)[None]
+        return labelled(
+            expand_on_host(pairs, *self._stepper.space.shape)[0], self.items, self.types
+        )
 
     def history(self) -> "pd.DataFrame":
         """The `number`, `labels` and `reward` of each suggested play; NaN if it is waiting."""
@@ -247,7 +267,3 @@ class Learner:
 
     def __repr__(self) -> str:
         return f"Learner({self.policy}, {self.num_recorded:,} plays recorded, {self.phase})"
-
-
-def _lock_file(path: Path) -> Path:
-    return path.with_name(f".{path.name}.lock")

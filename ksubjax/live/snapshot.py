@@ -13,8 +13,10 @@ import numpy as np
 
 from ksubjax.support.arrays import is_key
 from ksubjax.support.files import check_version
+from ksubjax.support.pairs import listed_on_host
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_IN_HEADER = ("told", "asked", "block_shape", "solution", "committed")
 _STATE = "state"
 
 
@@ -24,23 +26,29 @@ class Snapshot:
 
     Attributes:
       state: the policy's state before its current block, as arrays by their path in the pytree.
-      actions: [P, n], every play up to the end of that block.
+      pairs: int32[P, width], every play up to the end of that block, listed with its padding last.
       rewards: float64[P], NaN where none has been recorded.
       told: how many plays the state has been told of.
       asked: how many plays have been suggested.
+      block_shape: that of the policy's listed blocks.
+      solution: the state's, listed.
+      committed: whether the state has committed.
     """
 
     state: dict[str, np.ndarray]
-    actions: np.ndarray
+    pairs: np.ndarray
     rewards: np.ndarray
     told: int
     asked: int
+    block_shape: tuple[int, ...] = ()
+    solution: tuple[int, ...] = ()
+    committed: bool = False
 
 
-def flattened(state: Any) -> dict[str, np.ndarray]:
-    """A policy's state as named host arrays."""
+def flattened(state: Any) -> dict[str, Any]:
+    """A policy's state as plain arrays by name."""
     return {
-        jax.tree_util.keystr(path): np.asarray(jax.random.key_data(leaf) if is_key(leaf) else leaf)
+        jax.tree_util.keystr(path): jax.random.key_data(leaf) if is_key(leaf) else leaf
         for path, leaf in jax.tree_util.tree_leaves_with_path(state)
     }
 
@@ -61,22 +69,22 @@ def unflattened(arrays: dict[str, np.ndarray], template: Any) -> Any:
 
 
 def to_bytes(settings: dict[str, Any], snapshot: Snapshot) -> bytes:
-    counts = {"told": snapshot.told, "asked": snapshot.asked}
-    header = json.dumps({"format_version": FORMAT_VERSION, "settings": settings, **counts})
+    facts = {name: getattr(snapshot, name) for name in _IN_HEADER}
+    header = json.dumps({"format_version": FORMAT_VERSION, "settings": settings, **facts})
     arrays: dict[str, Any] = {_STATE + path: array for path, array in snapshot.state.items()}
     buffer = io.BytesIO()
     np.savez_compressed(
         buffer,
         header=np.frombuffer(header.encode(), np.uint8),
-        actions=snapshot.actions,
+        pairs=snapshot.pairs,
         rewards=snapshot.rewards,
         **arrays,
     )
     return buffer.getvalue()
 
 
-def read(path: Path) -> tuple[dict[str, Any], Snapshot]:
-    """The settings and the snapshot that `to_bytes` was given."""
+def read(path: Path) -> tuple[dict[str, Any], Snapshot, int]:
+    """The settings and the snapshot that `to_bytes` was given, and the file's format version."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Start a learner first.")
     contents = io.BytesIO(path.read_bytes())
@@ -97,7 +105,9 @@ def read(path: Path) -> tuple[dict[str, Any], Snapshot]:
         raise damaged from error
     check_version(path, version, FORMAT_VERSION)
     state = {k.removeprefix(_STATE): array for k, array in arrays.items() if k.startswith(_STATE)}
-    snapshot = Snapshot(
-        state, arrays["actions"], arrays["rewards"], header["told"], header["asked"]
-    )
-    return header["settings"], snapshot
+    if version == 1:
+        actions, num_types = arrays["actions"].astype(np.int32), len(header["settings"]["types"])
+        width = np.count_nonzero(actions, axis=1).max(initial=0)
+        arrays["pairs"] = listed_on_host(actions, num_types, width)
+    facts: dict[str, Any] = {name: header[name] for name in _IN_HEADER if name in header}
+    return header["settings"], Snapshot(state, arrays["pairs"], arrays["rewards"], **facts), version

@@ -1,7 +1,7 @@
 """Online policies: they see only the space and the total reward of each play."""
 
 from ksubjax.policies.adaptive import Adaptive
-from ksubjax.policies.base import Plays, Policy
+from ksubjax.policies.base import ListedPlays, ListedPolicy, Plays, Policy
 from ksubjax.policies.cetc import CETC
 from ksubjax.policies.gradient import PolicyGradient
 from ksubjax.policies.racing import Racing
@@ -12,6 +12,8 @@ from ksubjax.policies.ucb import NaiveUCB
 __all__ = [
     "CETC",
     "Adaptive",
+    "ListedPlays",
+    "ListedPolicy",
     "NaiveUCB",
     "Plays",
     "Policy",

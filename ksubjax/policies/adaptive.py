@@ -6,12 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ksubjax.constraints.matroid import ItemMatroid
-from ksubjax.offline.enumeration import expand
 from ksubjax.policies.model.base import ModelBased, ModelBasedState, num_draws
 from ksubjax.policies.model.belief import Belief, misfit_variance
 from ksubjax.policies.model.history import action_hashes
 from ksubjax.policies.rounds import Round
+from ksubjax.policies.size_limits import heaviest_pairs, is_item_matroid
 from ksubjax.space import Space
 from ksubjax.support import randomness
 from ksubjax.support.arrays import argmax, indices, one_hot, repeats, running_sum
@@ -48,26 +47,27 @@ class Adaptive(ModelBased):
         )
         for_choosing, for_proposing = jnp.split(model.deviations(shared), [draws], axis=1)
 
-        elites = expand(space, history.pairs[history.best_rows(belief.values, _ELITES)])
+        elites = history.pairs[history.best_rows(belief.values, _ELITES)]
         weights = model.tables(model.mean[:, None] + for_proposing)
-        pool = jnp.vstack([state.leader, elites, _propose(belief, weights, jitter, dropping)])
+        proposals = _propose(belief, weights, jitter, dropping)
+        pool = jnp.vstack([space.listed(state.leader), elites, proposals])
 
         means, deviations = belief.judge(pool, for_choosing, own)
         distinct = ~repeats(action_hashes(pool))
         rounds_left = (state.horizon - state.clock).astype(jnp.float32) / length
         leader, plays = _allot(means, deviations, distinct, belief.noise, length, rounds_left)
         return state.replace(
-            history=history.replace(worth=belief.precisions),
+            history=history.replace(importance=belief.precisions),
             pool=pool,
             round=Round.allot(plays),
-            leader=pool[leader],
+            leader=space.expand(pool[leader]),
             misfit=belief.next_misfit(for_choosing[:, :8]),
             overlaps=belief.overlaps,
         )
 
 
 def _propose(belief: Belief, weights: Array, jitter: Array, dropping: Array) -> Array:
-    """int32[C, n] actions: a third are the best for drawn weights, and the rest are swaps.
+    """int32[C, width] actions: a third are the best for drawn weights, and the rest are swaps.
 
     A swap drops one or two of the leader's pairs at random. It refills by the drawn weights,
     with a bonus for items that overlapped with what was dropped.
@@ -91,11 +91,12 @@ def _propose(belief: Belief, weights: Array, jitter: Array, dropping: Array) -> 
         )
         swapped -= freed[..., None]
     weights = jnp.where((rows < len(rows) // 3)[:, None, None], weights, swapped)
-    actions = jax.vmap(space.constraint.heaviest)(weights)
-    if space.monotone or (space.num_types > 1 and isinstance(space.constraint, ItemMatroid)):
-        return actions  # Some full action is optimal.
-    gains = jnp.sum(weights * one_hot(actions, space.num_types), axis=2)
-    return jnp.where(gains > 0, actions, 0)
+    pairs = heaviest_pairs(space, weights)
+    if space.monotone:
+        return pairs
+    some_full_is_optimal = (space.num_types > 1) & is_item_matroid(space)
+    gains = jnp.take_along_axis(weights.reshape(len(pairs), -1), pairs, axis=1)
+    return jnp.where(some_full_is_optimal | (gains > 0), pairs, -1)
 
 
 def _allot(

@@ -3,19 +3,17 @@
 import dataclasses
 import math
 import warnings
-from typing import Any
 
-import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ksubjax.algos import Guarantee
 from ksubjax.algos.defaults import table_algorithm
-from ksubjax.policies.base import BLOCK, Plays
+from ksubjax.policies.base import BLOCK, ListedPlays
 from ksubjax.policies.explore_then_commit import ExploreThenCommit, OpenQueries
 from ksubjax.space import Space
 from ksubjax.support import validation
-from ksubjax.support.arrays import indices, tally
+from ksubjax.support.arrays import indices, running_sum_since, tally
 from ksubjax.support.pytree import Pytree, when
 
 
@@ -36,8 +34,9 @@ class CETCState(Pytree):
     repeats: Array  # int32, the plays that each query gets
     query: Array  # int32, how many of the batch's queries are finished
     played: Array  # int32, the plays so far of the next one
-    firsts: Array  # float32[Q]
-    deviations: Array  # float32[Q]
+    first: Array  # float32, its first reward
+    deviation: Array  # float32, the sum of its deviations from that
+    means: Array  # float32[H], of the finished ones
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,46 +86,49 @@ class CETC(ExploreThenCommit):
     def plays_per_step(self) -> int:
         return self.agents
 
-    def _begin(self, machine: Any, m: Array) -> CETCState:
-        repeats = -(-m // self.agents) * self.agents
-        batch = OpenQueries.first(self._offline, machine)
-        zero, zeros = jnp.int32(0), jnp.zeros(batch.slots.size, jnp.float32)
+    def _begin(self, batch: OpenQueries, m: Array) -> CETCState:
         return CETCState(
-            batch=batch, repeats=repeats, query=zero, played=zero, firsts=zeros, deviations=zeros
+            batch=batch,
+            repeats=-(-m // self.agents) * self.agents,
+            query=jnp.int32(0),
+            played=jnp.int32(0),
+            first=jnp.float32(0),
+            deviation=jnp.float32(0),
+            means=jnp.zeros(batch.slots.size, jnp.float32),
         )
 
     def _schedule(self, state: CETCState) -> tuple[Array, Array]:
         """For each play of the block: its query's place in the batch, and its repeat number."""
         width = max(BLOCK // self.agents, 1) * self.agents
-        ahead, repeat = jnp.divmod(state.played + indices(width), state.repeats)
-        return state.query + ahead, repeat
+        plays = state.played + indices(width)
+        ahead = lax.div(plays, state.repeats)
+        return state.query + ahead, plays - ahead * state.repeats
 
-    def ask(self, state: CETCState) -> Plays:
-        batch, (places, _) = state.batch, self._schedule(state)
-        exploring = batch.queries.actions(batch.slots[jnp.minimum(places, batch.size - 1)])
-        return self._unless_committed(state, exploring, tally(places < batch.size))
+    def ask_pairs(self, state: CETCState) -> ListedPlays:
+        places, _ = self._schedule(state)
+        return state.batch.plays(places, tally(places < state.batch.size))
 
-    def tell(self, state: CETCState, plays: Plays, rewards: Array) -> CETCState:
-        def record(state: CETCState) -> CETCState:
-            places, repeat = self._schedule(state)
-            nowhere = state.batch.slots.size
-            slots = jnp.where(plays.mask, state.batch.slots[places], nowhere)
-            firsts = state.firsts.at[jnp.where(repeat == 0, slots, nowhere)].set(rewards)
-            deviations = jax.ops.segment_sum(rewards - firsts[slots], slots, nowhere)
-            finished, played = jnp.divmod(state.played + plays.count, state.repeats)
-            state = state.replace(
-                query=state.query + finished,
-                played=played,
-                firsts=firsts,
-                deviations=state.deviations + deviations,
-            )
-            return when(state.query == state.batch.size, answer, state)
+    def tell_pairs(self, state: CETCState, plays: ListedPlays, rewards: Array) -> CETCState:
+        exploring = ~self.committed(state)
+        count, rows = jnp.where(exploring, plays.count, 0), indices(rewards.size)
+        places, repeat = self._schedule(state)
+        starts, resumed = jnp.maximum(rows - repeat, 0), repeat > rows
+        firsts = jnp.where(resumed, state.first, rewards[starts])
+        deviations = running_sum_since(rewards - firsts, starts)
+        deviations += jnp.where(resumed, state.deviation, 0)
+        ending = jnp.where((rows < count) & (repeat == state.repeats - 1), places, state.means.size)
+        finished = lax.div(state.played + count, state.repeats)
+        state = state.replace(
+            query=state.query + finished,
+            played=state.played + count - finished * state.repeats,
+            first=jnp.where(count > 0, firsts[count - 1], state.first),
+            deviation=jnp.where(count > 0, deviations[count - 1], state.deviation),
+            means=state.means.at[ending].set(firsts + deviations / state.repeats, mode="drop"),
+        )
+        return when(exploring & (state.query == state.batch.size), self._next_batch, state)
 
-        def answer(state: CETCState) -> CETCState:
-            means = state.firsts + state.deviations / state.repeats
-            return self._begin(self._offline.tell(state.batch.machine, means), state.repeats)
-
-        return when(~self.committed(state), record, state)
+    def _next_batch(self, state: CETCState) -> CETCState:
+        return self._begin(state.batch.answered(self._offline, state.means), state.repeats)
 
 
 def _warn_if_short(guarantee: Guarantee, horizon: int) -> None:

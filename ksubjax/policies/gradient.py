@@ -9,18 +9,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ksubjax.policies.base import Plays, Policy
+from ksubjax.policies.base import Plays
+from ksubjax.policies.opening import Opening, SharesPrograms
+from ksubjax.policies.size_limits import true_rank
 from ksubjax.space import Space
 from ksubjax.support import randomness, validation
-from ksubjax.support.arrays import assign_best, indices, one_hot, running_sum, tally
-from ksubjax.support.pytree import Pytree, static
+from ksubjax.support.arrays import assign_best, indices, one_hot
+from ksubjax.support.pytree import Pytree, most
 
 # Keeps every sum of exponentials, and its square in a gradient, within float32.
 _LARGEST_LOGIT = 15.0
 
 
 class GradientState(Pytree):
-    space: Space = static()
+    space: Space
     key: Array
     logits: Array  # float32[n, k]
     optimizer: Any
@@ -29,7 +31,7 @@ class GradientState(Pytree):
 
 
 @dataclasses.dataclass(frozen=True)
-class PolicyGradient(Policy):
+class PolicyGradient(SharesPrograms):
     """REINFORCE on one logit for each (item, type) pair. It has no proven bound.
 
     An action is drawn pair by pair, each from the softmax over those that still fit, until it is
@@ -80,7 +82,8 @@ class PolicyGradient(Policy):
             lifetimes=lifetimes,
         )
 
-    def init(self, key: Array, space: Space, horizon: int) -> GradientState:
+    def _start(self, key: Array, opening: Opening) -> GradientState:
+        space = opening.space
         logits = jnp.zeros(space.shape, jnp.float32)
         return self._drawing(space, key, logits, self._optimizer().init(logits))
 
@@ -119,14 +122,15 @@ def _take_in_order(space: Space, scores: Array) -> tuple[Array, Array]:
         allowed = space.extensions(carry[0])
         return assign_best(carry[0], scores, allowed), carry[1] + allowed
 
-    return lax.fori_loop(0, space.rank, take, (space.empty(), jnp.zeros(space.shape, jnp.int32)))
+    start = space.empty(), jnp.zeros(space.shape, jnp.int32)
+    return lax.fori_loop(jnp.int32(0), most(true_rank(space)), take, start)
 
 
 def log_chance(space: Space, logits: Array, action: Array, lifetimes: Array) -> Array:
     """The log probability of drawing an action's pairs in the order that gave `lifetimes`."""
-    leaving = jax.ops.segment_sum(jnp.exp(logits).ravel(), lifetimes.ravel(), space.rank + 1)
-    totals = running_sum(leaving[::-1])[::-1][1:]
-    totals = jnp.where(indices(space.rank) < tally(action > 0), totals, 1)
+    open_at = lifetimes.ravel() > indices(space.rank)[:, None]
+    totals = jnp.sum(jnp.where(open_at, jnp.exp(logits).ravel(), 0), axis=1)
+    totals = jnp.where(open_at.any(axis=1), totals, 1)
     return jnp.sum(logits, where=one_hot(action, space.num_types)) - jnp.log(totals).sum()
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import statistics
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,13 +9,13 @@ from jax import Array
 from ksubjax.algos import Algorithm, UnconstrainedGreedy
 from ksubjax.algos.defaults import greedy_algorithm
 from ksubjax.constraints import Unconstrained
-from ksubjax.policies.base import BLOCK, Plays
+from ksubjax.policies.base import BLOCK, ListedPlays
 from ksubjax.policies.cetc import plays_per_query
 from ksubjax.policies.explore_then_commit import ExploreThenCommit, OpenQueries
 from ksubjax.policies.rounds import Moments, Round
 from ksubjax.space import Space
 from ksubjax.support import validation
-from ksubjax.support.arrays import tally
+from ksubjax.support.arrays import indices, tally
 from ksubjax.support.pytree import Pytree, when
 
 # A query's own variance is mixed with the batch's, which counts for this many plays.
@@ -26,7 +25,7 @@ _POOLED_PLAYS = 4
 class RacingState(Pytree):
     batch: OpenQueries
     most: Array  # int32, m
-    alive: Array  # bool[Q], the queries still in the race
+    alive: Array  # bool[H], the queries still in the race
     moments: Moments  # their rewards in the laps so far
     lap: Round
 
@@ -66,37 +65,35 @@ class Racing(ExploreThenCommit):
             raise ValueError(f"{type(algorithm).__name__} states no count of queries. Give m.")
         return dataclasses.replace(self, algorithm=algorithm, m=m)
 
-    def _begin(self, machine: Any, m: Array) -> RacingState:
-        batch = OpenQueries.first(self._offline, machine)
-        alive = batch.queries.mask
+    def _begin(self, batch: OpenQueries, m: Array) -> RacingState:
+        alive = indices(batch.slots.size) < batch.size
         lap = Round.allot(alive * jnp.minimum(m, 2))
         return RacingState(batch=batch, most=m, alive=alive, moments=lap.moments, lap=lap)
 
-    def ask(self, state: RacingState) -> Plays:
-        exploring = state.batch.queries.actions(state.lap.slots(BLOCK))
-        return self._unless_committed(state, exploring, jnp.minimum(state.lap.left, BLOCK))
+    def ask_pairs(self, state: RacingState) -> ListedPlays:
+        return state.batch.plays(state.lap.slots(BLOCK), jnp.minimum(state.lap.left, BLOCK))
 
-    def tell(self, state: RacingState, plays: Plays, rewards: Array) -> RacingState:
-        def record(state: RacingState) -> RacingState:
-            state = state.replace(lap=state.lap.after(plays, rewards))
-            return when(state.lap.left == 0, self._next_lap, state)
-
-        return when(~self.committed(state), record, state)
+    def tell_pairs(self, state: RacingState, plays: ListedPlays, rewards: Array) -> RacingState:
+        exploring = ~self.committed(state)
+        lap = state.lap.after(jnp.where(exploring, plays.count, 0), rewards)
+        return when(exploring & (lap.left == 0), self._next_lap, state.replace(lap=lap))
 
     def _next_lap(self, state: RacingState) -> RacingState:
-        machine, moments = state.batch.machine, state.moments.merged(state.lap.moments)
+        batch, moments = state.batch, state.moments.merged(state.lap.moments)
         variances = moments.squares + _POOLED_PLAYS * moments.pooled_variance()
         variances /= moments.counts - 1 + _POOLED_PLAYS
         radius = statistics.NormalDist().inv_cdf(self.confidence) * jnp.sqrt(
             variances / moments.counts
         )
-        upper = self._offline.ranking(machine, moments.means + radius)
-        lower = self._offline.ranking(machine, moments.means - radius)
+        upper = self._offline.ranking(batch.machine, batch.by_slot(moments.means + radius))
+        lower = self._offline.ranking(batch.machine, batch.by_slot(moments.means - radius))
 
         played = moments.counts.max().astype(jnp.int32)
         alive, ended = state.alive, played >= state.most
         if upper is not None and lower is not None:
-            alive &= upper >= jnp.max(lower, where=alive, initial=-jnp.inf)
+            alive &= upper[batch.slots] >= jnp.max(
+                lower[batch.slots], where=alive, initial=-jnp.inf
+            )
             ended |= tally(alive) <= 1
         # A dropped query's mean rests on few plays, so it is told at its lower bound.
         answers = jnp.where(alive, moments.means, moments.means - radius)
@@ -104,6 +101,6 @@ class Racing(ExploreThenCommit):
         lap = Round.allot(alive * jnp.clip(played // 2, 1, state.most - played))
         return when(
             ended,
-            lambda state: self._begin(self._offline.tell(machine, answers), state.most),
+            lambda state: self._begin(batch.answered(self._offline, answers), state.most),
             state.replace(alive=alive, moments=moments, lap=lap),
         )

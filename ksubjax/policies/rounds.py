@@ -4,8 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax.policies.base import Plays
-from ksubjax.support.arrays import indices, running_sum
+from ksubjax.support.arrays import indices, running_sum, running_sum_since
 from ksubjax.support.pytree import Pytree
 
 
@@ -66,14 +65,22 @@ class Round(Pytree):
         method = "compare_all" if self.ends.size <= 128 else "scan"
         return jnp.searchsorted(self.ends, plays, side="right", method=method).astype(jnp.int32)
 
-    def after(self, plays: Plays, rewards: Array) -> "Round":
-        """The round once the next `plays.count` plays have given `rewards`."""
-        size = self.ends.size
-        slots = jnp.where(plays.mask, self.slots(rewards.size), size)
-        counts, sums = jax.ops.segment_sum(
-            jnp.stack([jnp.ones_like(rewards), rewards], 1), slots, size
-        ).T
-        means = sums / jnp.maximum(counts, 1)
-        squares = jax.ops.segment_sum((rewards - means[slots]) ** 2, slots, size)
-        block = Moments(counts=counts, means=means, squares=squares)
-        return self.replace(played=self.played + plays.count, moments=self.moments.merged(block))
+    def after(self, count: Array, rewards: Array) -> "Round":
+        """The round once the next `count` plays have given `rewards`: float32[W]."""
+        rows, slots = indices(rewards.size), self.slots(rewards.size)
+        starts = jnp.maximum(jnp.where(slots > 0, self.ends[slots - 1], 0) - self.played, 0)
+        # Each row sums up its action's plays so far in this block, and the last one is kept.
+        shifted, counts = rewards - rewards[starts], (rows - starts + 1).astype(jnp.float32)
+        sums, squares = running_sum_since(jnp.stack([shifted, shifted**2], axis=1), starts).T
+        block = Moments(
+            counts=counts,
+            means=rewards[starts] + sums / counts,
+            squares=jnp.maximum(squares - sums**2 / counts, 0),
+        )
+        is_last = rows == jnp.minimum(self.ends[slots] - self.played, count) - 1
+        kept = jnp.where(is_last, slots, self.ends.size)
+        merged = jax.tree.map(lambda column: column[slots], self.moments).merged(block)
+        moments = jax.tree.map(
+            lambda old, new: old.at[kept].set(new, mode="drop"), self.moments, merged
+        )
+        return self.replace(played=self.played + count, moments=moments)

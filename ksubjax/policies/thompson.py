@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import jax
 from jax import Array
 
 from ksubjax.policies.model import surrogate
@@ -13,6 +12,7 @@ from ksubjax.policies.model.base import (
     allot_once_each,
     num_draws,
 )
+from ksubjax.policies.size_limits import heaviest_pairs
 from ksubjax.space import Space
 from ksubjax.support import randomness
 from ksubjax.support.arrays import indices
@@ -37,7 +37,9 @@ class Thompson(ModelBased):
         # The first column is the posterior mean, whose heaviest action is the solution.
         normals = randomness.normals(key, (centre.size, draws + 1))[0].at[:, 0].set(0)
         weights = model.tables(model.mean[:, None] + model.deviations(normals))
-        actions = jax.vmap(space.constraint.heaviest)(weights)
+        actions = heaviest_pairs(space, weights)
         plays = length // draws + (indices(draws) < length % draws)
         pool = actions[1:]
-        return state.replace(leader=actions[0], pool=pool, round=allot_once_each(pool, plays))
+        return state.replace(
+            leader=space.expand(actions[0]), pool=pool, round=allot_once_each(pool, plays)
+        )

@@ -6,12 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ksubjax.offline.enumeration import enumerate_actions, expand, fewest
-from ksubjax.policies.base import BLOCK, Plays, Policy
+from ksubjax.offline.enumeration import enumerate_actions, fewest
+from ksubjax.policies.base import BLOCK, ListedPlays, ListedPolicy
+from ksubjax.policies.opening import Opening, SharesPrograms
 from ksubjax.policies.random import Luckiest
 from ksubjax.space import Space
 from ksubjax.support import randomness
-from ksubjax.support.arrays import argmax, hashes, indices, repeats, set_slots, tally
+from ksubjax.support.arrays import argmax, indices, repeats, set_slots, tally
+from ksubjax.support.pairs import hashes
 from ksubjax.support.pytree import Pytree, static
 
 MOST_ARMS = 2**22
@@ -22,7 +24,7 @@ _MOST_REDRAWS = 1024
 class ArmTable(Pytree):
     """UCB1 over N listed arms, for horizons that reach a good part of them."""
 
-    space: Space = static()
+    space: Space
     width: int = static()
     arms: Array  # int32[N, rank], in this run's random order
     pulls: Array  # int32[N]
@@ -35,21 +37,20 @@ class ArmTable(Pytree):
         in_order = jnp.minimum(self.step + indices(self.width), len(self.arms) - 1)
         return jnp.where(untried > 0, in_order, argmax(self.means + bonus)), jnp.maximum(untried, 1)
 
-    def ask(self) -> Plays:
+    def ask(self) -> ListedPlays:
         arms, count = self._next_arms()
-        return Plays(actions=expand(self.space, self.arms[arms]), count=count)
+        return ListedPlays(shape=self.space.shape, pairs=self.arms[arms], count=count)
 
-    def tell(self, plays: Plays, rewards: Array) -> "ArmTable":
+    def tell(self, plays: ListedPlays, rewards: Array) -> "ArmTable":
         arms = jnp.where(plays.mask, self._next_arms()[0], len(self.arms))
-        pulls = self.pulls.at[arms].add(1)
-        means = self.means.at[arms].add(
-            (self.space.scaled(rewards) - self.means[arms]) / pulls[arms]
+        pulls, before = self.pulls.at[arms].add(1), self.means[arms]
+        means = self.means.at[arms].set(
+            before + (self.space.scaled(rewards) - before) / pulls[arms]
         )
         return self.replace(pulls=pulls, means=means, step=self.step + plays.count)
 
     def solution(self) -> Array:
-        best = argmax(self.means, self.pulls == self.pulls.max())
-        return expand(self.space, self.arms[best][None])[0]
+        return self.arms[argmax(self.means, self.pulls == self.pulls.max())]
 
 
 class FirstPass(Pytree):
@@ -58,23 +59,25 @@ class FirstPass(Pytree):
     Played actions are marked in a hash table. A collision only passes over an untried action.
     """
 
-    space: Space = static()
+    space: Space
     key: Array
-    salt: Array  # uint32[n], this run's hash function
+    salt: Array  # uint32, which chooses this run's hash function
     marks: Array  # bool[2 ** j]
     luckiest: Luckiest
 
-    def _marks(self, actions: Array) -> Array:
-        return (hashes(actions, self.salt) % self.marks.size).astype(jnp.int32)
+    def places(self, pairs: Array) -> Array:
+        """int32[B], where listed actions are marked."""
+        return (hashes(pairs, self.salt) % self.marks.size).astype(jnp.int32)
 
-    def ask(self) -> Plays:
-        def draw(carry: tuple[Array, Plays]) -> tuple[Array, Plays]:
-            actions = self.space.sample(randomness.fold_in(self.key, carry[0] + 1), BLOCK)
-            marks = self._marks(actions)
-            fresh = ~self.marks[marks] & ~repeats(marks)
-            return carry[0] + 1, Plays(actions=actions[set_slots(fresh)], count=tally(fresh))
+    def ask(self) -> ListedPlays:
+        def draw(carry: tuple[Array, ListedPlays]) -> tuple[Array, ListedPlays]:
+            pairs = self.space.sample_pairs(randomness.fold_in(self.key, carry[0] + 1), BLOCK)
+            places = self.places(pairs)
+            fresh = ~self.marks[places] & ~repeats(places)
+            return carry[0] + 1, none.replace(pairs=pairs[set_slots(fresh)], count=tally(fresh))
 
-        none = Plays(actions=jnp.tile(self.space.empty(), (BLOCK, 1)), count=jnp.int32(0))
+        padding = jnp.full((BLOCK, self.luckiest.pairs.size), -1, jnp.int32)
+        none = ListedPlays(shape=self.space.shape, pairs=padding, count=jnp.int32(0))
         _, plays = lax.while_loop(
             lambda carry: (carry[1].count == 0) & (carry[0] < _MOST_REDRAWS),
             draw,
@@ -82,17 +85,17 @@ class FirstPass(Pytree):
         )
         return plays.replace(count=jnp.maximum(plays.count, 1))
 
-    def tell(self, plays: Plays, rewards: Array) -> "FirstPass":
-        played = jnp.where(plays.mask, self._marks(plays.actions), self.marks.size)
+    def tell(self, plays: ListedPlays, rewards: Array) -> "FirstPass":
+        played = jnp.where(plays.mask, self.places(plays.pairs), self.marks.size)
         marks, luckiest = self.marks.at[played].set(True), self.luckiest.after(plays, rewards)
         return self.replace(key=randomness.fold_in(self.key, 0), marks=marks, luckiest=luckiest)
 
     def solution(self) -> Array:
-        return self.luckiest.action
+        return self.luckiest.pairs
 
 
 @dataclasses.dataclass(frozen=True)
-class NaiveUCB(Policy):
+class NaiveUCB(SharesPrograms, ListedPolicy):
     """UCB1 over the full-budget actions: each once in random order, then the highest index.
 
     The actions are listed only if there are at most twice as many as steps. Otherwise they are
@@ -113,38 +116,45 @@ class NaiveUCB(Policy):
             )
         return self
 
-    def init(self, key: Array, space: Space, horizon: int) -> ArmTable | FirstPass:
+    def _opening(self, space: Space, horizon: int) -> Opening:
         arms = enumerate_actions(space, full=True, limit=min(2 * horizon, MOST_ARMS))
-        if arms is not None:
-            # Index play fills one slot of a block, so blocks are narrow if it is most of the run.
-            width = int(np.clip(len(arms) // max(horizon - len(arms), 1), 1, BLOCK))
-            return ArmTable(
+        if arms is None:
+            marks = min(max(2**18, 1 << (8 * horizon - 1).bit_length()), _MOST_MARKS)
+            return super()._opening(space, horizon).replace(size=marks)
+        # Index play fills one slot of a block, so blocks are narrow if it is most of the run.
+        width = int(np.clip(len(arms) // max(horizon - len(arms), 1), 1, BLOCK))
+        return super()._opening(space, horizon).replace(data=arms, size=width)
+
+    def _start(self, key: Array, opening: Opening) -> ArmTable | FirstPass:
+        space, arms, size = opening.space, opening.data, opening.size or 0
+        if arms is None:
+            return FirstPass(
                 space=space,
-                width=width,
-                arms=jnp.asarray(arms)[
-                    jnp.lexsort(randomness.bits(key, 2 * len(arms)).reshape(2, -1))
-                ],
-                pulls=jnp.zeros(len(arms), jnp.int32),
-                means=jnp.zeros(len(arms), jnp.float32),
-                step=jnp.int32(0),
+                key=key,
+                salt=randomness.bits(key, 1)[0],
+                marks=jnp.zeros(size, bool),
+                luckiest=Luckiest.none(space, key),
             )
-        key, salt_key = randomness.split(key)
-        size = min(max(2**18, 1 << (8 * horizon - 1).bit_length()), _MOST_MARKS)
-        return FirstPass(
+        order = jnp.lexsort(randomness.bits(key, 2 * len(arms)).reshape(2, -1))
+        return ArmTable(
             space=space,
-            key=key,
-            salt=randomness.bits(salt_key, space.num_items) | 1,
-            marks=jnp.zeros(size, bool),
-            luckiest=Luckiest.none(space),
+            width=size,
+            arms=jnp.asarray(arms)[order],
+            pulls=jnp.zeros(len(arms), jnp.int32),
+            means=jnp.zeros(len(arms), jnp.float32),
+            step=jnp.int32(0),
         )
 
-    def ask(self, state: ArmTable | FirstPass) -> Plays:
+    def ask_pairs(self, state: ArmTable | FirstPass) -> ListedPlays:
         return state.ask()
 
-    def tell(
-        self, state: ArmTable | FirstPass, plays: Plays, rewards: Array
+    def tell_pairs(
+        self, state: ArmTable | FirstPass, plays: ListedPlays, rewards: Array
     ) -> ArmTable | FirstPass:
         return state.tell(plays, rewards)
 
-    def solution(self, state: ArmTable | FirstPass) -> Array:
+    def solution_pairs(self, state: ArmTable | FirstPass) -> Array:
         return state.solution()
+
+    def solution(self, state: ArmTable | FirstPass) -> Array:
+        return state.space.expand(state.solution())

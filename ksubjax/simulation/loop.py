@@ -1,20 +1,25 @@
-"""The compiled loop: a scan over time, vmapped over seeds and sharded over devices."""
+"""The compiled loop: blocks of plays over time, vmapped over seeds and sharded over devices."""
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
-import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from ksubjax.envs import Environment
-from ksubjax.policies import Policy
+from ksubjax.envs.base import play_listed
+from ksubjax.policies import ListedPlays, Policy
+from ksubjax.policies.base import ask_and_tell, listed_solution
+from ksubjax.policies.opening import Opening
 from ksubjax.space import Space
 from ksubjax.support import randomness
 from ksubjax.support.arrays import argmax, running_sum, tally
+from ksubjax.support.pairs import stands_in
+from ksubjax.support.programs import program
 from ksubjax.support.pytree import Pytree
 
 NEVER = -1
@@ -47,7 +52,7 @@ class Run(Pytree):
       records: float32[2 R, 3], three terms that add up to the reward at each recorded step.
         The second half is room for the last block to write past the end.
       commit_step: int32, the clock when the policy committed, or NEVER.
-      solution: int32[n], the policy's solution when the run ended.
+      solution: int32[width], the policy's listed solution when the run ended.
       out_of_range: float32, a reward that lay outside the reward range, or else its low end.
     """
 
@@ -63,17 +68,22 @@ class Run(Pytree):
 
 def first_run(policy: Policy, space: Space, horizon: int, num_records: int, seed: Array) -> Run:
     """A run that has played nothing."""
+    return _begun(num_records, Opening.of(policy, space, horizon), seed, jnp.bool_(False))
+
+
+def _begun(num_records: int, opening: Opening, seed: Array, is_padding: Array) -> Run:
+    policy, space = opening.policy, opening.space
     policy_key, env_key = randomness.seed_keys(seed)
-    state = policy.init(policy_key, space, horizon)
+    state = opening.first_state(policy_key)
     committed = policy.committed(state)
     return Run(
         state=state,
         key=env_key,
-        clock=jnp.int32(0),
+        clock=jnp.where(is_padding, jnp.int32(2**31 - 1), 0),  # Padding has ended before it begins.
         total=jnp.zeros(2, jnp.float32),
         records=jnp.zeros((2 * num_records, 3), jnp.float32),
         commit_step=jnp.where(committed, jnp.int32(0), NEVER),
-        solution=jnp.where(committed, policy.solution(state), 0).astype(jnp.int32),
+        solution=jnp.where(committed, listed_solution(policy, state, space.num_types), -1),
         out_of_range=jnp.float32(space.reward_range[0]),
     )
 
@@ -85,18 +95,16 @@ def _running(schedule: Schedule, run: Run) -> Array:
 
 def _play_block(policy: Policy, env: Environment, schedule: Schedule, run: Run) -> Run:
     """Asks for one block, plays it, and tells the policy. A run that has ended plays nothing."""
-    agents = policy.plays_per_step
-    plays = policy.ask(run.state)
-    chex.assert_shape(plays.actions, (None, env.num_items), custom_message="a block of actions")
-    wanted = jnp.clip(plays.count // agents, 1, len(plays.actions) // agents).astype(jnp.int32)
+    agents, (ask, tell) = policy.plays_per_step, ask_and_tell(policy)
+    plays = ask(run.state)
+    wanted = jnp.clip(plays.count // agents, 1, plays.mask.size // agents).astype(jnp.int32)
     running = _running(schedule, run)
     steps = jnp.where(running, jnp.minimum(wanted, schedule.steps[-1] - run.clock), 0)
     plays = plays.replace(count=steps * agents)
 
-    drawn = env.play(randomness.fold_in(run.key, run.clock), plays.actions).astype(jnp.float32)
-    chex.assert_shape(drawn, plays.mask.shape, custom_message="play gives one reward an action")
+    drawn = _play(env, randomness.fold_in(run.key, run.clock), plays)
     rewards = jnp.where(plays.mask, drawn, 0)
-    state = policy.tell(run.state, plays, rewards)
+    state = tell(run.state, plays, rewards)
 
     low, high = env.reward_range
     rounding = 1e-5 * max(abs(low), abs(high))
@@ -108,6 +116,27 @@ def _play_block(policy: Policy, env: Environment, schedule: Schedule, run: Run) 
         commit_step=jnp.where(commits, run.clock + steps, run.commit_step),
         out_of_range=jnp.where(outside.any(), drawn[argmax(outside)], run.out_of_range),
     )
+
+
+def _play(env: Environment, key: Array, plays: Any) -> Array:
+    """float32[W] rewards. The rows that do not count are emptied, and so cost a kernel nothing."""
+    counted = plays.mask[:, None]
+    if isinstance(plays, ListedPlays):
+        _demand_shape(
+            "A block of pairs must be for the space", plays.shape, (env.num_items, env.num_types)
+        )
+        drawn = play_listed(env, key, jnp.where(counted, plays.pairs, -1))
+    else:
+        _demand_shape("Each of a block of actions", plays.actions.shape[1:], (env.num_items,))
+        gains = stands_in(env, "play_pairs", "play")
+        drawn = env.play(key, jnp.where(counted, plays.actions, 0) if gains else plays.actions)
+    _demand_shape("play must give one reward an action", drawn.shape, plays.mask.shape)
+    return drawn.astype(jnp.float32)
+
+
+def _demand_shape(what: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
+    if tuple(shape) != wanted:
+        raise AssertionError(f"{what}: the shape is {list(shape)}, and not {list(wanted)}.")
 
 
 def _record(schedule: Schedule, run: Run, rewards: Array, agents: int, largest: float) -> Run:
@@ -147,45 +176,40 @@ def advance(policy: Policy, env: Environment, schedule: Schedule, until: Array, 
         ends = (later.clock > runs.clock) & ~_running(schedule, later)
 
         def read() -> Array:
-            solutions = jax.vmap(policy.solution)(later.state).astype(jnp.int32)
+            solutions = jax.vmap(lambda state: listed_solution(policy, state, env.num_types))(
+                later.state
+            )
             return jnp.where(ends[:, None], solutions, later.solution)
 
         return later.replace(solution=lax.cond(ends.any(), read, lambda: later.solution))
 
-    def reach(runs: Run, step: Array) -> tuple[Run, None]:
-        def behind(runs: Run) -> Array:
-            return jnp.any(_running(schedule, runs) & (runs.clock < step))
+    def behind(runs: Run) -> Array:
+        return jnp.any(_running(schedule, runs) & (runs.clock < until))
 
-        return lax.while_loop(behind, block, runs), None
-
-    return lax.scan(reach, runs, jnp.minimum(schedule.steps, until))[0]
+    return lax.while_loop(behind, block, runs)
 
 
-# `start_sharded` runs once for each wave, so optimising it would cost more than it saves.
-@functools.partial(
-    jax.jit,
-    static_argnums=(0, 1, 3, 4),
-    compiler_options=_QUICK | {"xla_backend_optimization_level": 0},
-)
-def start_sharded(
-    mesh: Mesh, policy: Policy, space: Space, horizon: int, num_records: int, seeds: Array
-) -> Run:
+def _sharded(mesh: Mesh, function: Callable[..., Run], *specs: PartitionSpec) -> Callable[..., Run]:
+    if mesh.size == 1:  # That saves tracing it all once more.
+        return function
+    return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=_SEEDS, check_vma=False)
+
+
+def _start(mesh: Mesh, num_records: int, opening: Opening, seeds: Array, padding: Array) -> Run:
     """`first_run` for each of `seeds`, split evenly over the mesh's devices."""
-    start = jax.vmap(functools.partial(first_run, policy, space, horizon, num_records))
-    return jax.shard_map(start, mesh=mesh, in_specs=_SEEDS, out_specs=_SEEDS, check_vma=False)(
-        seeds
-    )
+    start = jax.vmap(functools.partial(_begun, num_records), (None, 0, 0))
+    return _sharded(mesh, start, _SHARED, _SEEDS, _SEEDS)(opening, seeds, padding)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), compiler_options=_QUICK)
+start_sharded = program(2, compiler_options=_QUICK)(_start)
+# It runs once for each wave, so on a small problem optimising it would cost more than it saves.
+start_small = program(2, compiler_options=_QUICK | {"xla_backend_optimization_level": 0})(_start)
+
+
+@program(2, compiler_options=_QUICK, donate_argnums=3)
 def advance_sharded(
     mesh: Mesh, policy: Policy, env: Environment, schedule: Schedule, until: Array, runs: Run
 ) -> Run:
-    """`advance` on each device's share of the runs."""
-    return jax.shard_map(
-        functools.partial(advance, policy),
-        mesh=mesh,
-        in_specs=(_SHARED, _SHARED, _SHARED, _SEEDS),
-        out_specs=_SEEDS,
-        check_vma=False,
-    )(env, schedule, until, runs)
+    """`advance` on each device's share of the runs, which it uses up."""
+    step = functools.partial(advance, policy)
+    return _sharded(mesh, step, _SHARED, _SHARED, _SHARED, _SEEDS)(env, schedule, until, runs)

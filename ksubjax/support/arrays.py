@@ -28,6 +28,26 @@ def running_sum(values: Array) -> Array:
     return lax.reduce_window(values, zero, lax.add, window, (1,) * values.ndim, padding)
 
 
+def running_sum_since(values: Array, starts: Array) -> Array:
+    """For each row of `values`, the sum of the rows from its entry of `starts` up to itself."""
+    totals = running_sum(values)
+    return totals - totals[starts] + values[starts]
+
+
+def sum_by_group(values: Array, groups: Array, count: int) -> Array:
+    """float32[count] sums of `values`, which broadcast to `groups`, whatever their order.
+
+    A GPU adds floats into one place in no fixed order. So each value is split into two integers,
+    small enough that no group's sum, of at most one value a row, can overflow.
+    """
+    steps = 2.0 ** (30 - len(groups).bit_length())
+    unit = jnp.maximum(jnp.abs(values).max(), 1e-20) / steps
+    coarse = jnp.round(values / unit)
+    parts = jnp.stack([coarse, jnp.round((values / unit - coarse) * steps)], axis=-1)
+    sums = jnp.zeros((count, 2), jnp.int32).at[groups].add(parts.astype(jnp.int32))
+    return (sums[:, 0].astype(jnp.float32) + sums[:, 1].astype(jnp.float32) / steps) * unit
+
+
 def argmax(values: Array, where: Array | None = None, axis: int | None = None) -> Array:
     """int32 index of the first largest value among those that `where` allows.
 
@@ -67,13 +87,6 @@ def set_slots(mask: Array) -> Array:
     """int32[Q], the indices at which `mask` is set, in order and padded with 0."""
     places = jnp.where(mask, running_sum(mask) - 1, mask.size)
     return jnp.zeros(mask.size, jnp.int32).at[places].set(indices(mask.size), mode="drop")
-
-
-def hashes(assignments: Array, salt: Array) -> Array:
-    """uint32[...] hashes of `assignments`: int32[..., n], under random odd `salt`: uint32[n]."""
-    mixed = (assignments.astype(jnp.uint32) + 1) * salt
-    mixed = (mixed ^ (mixed >> 15)) * jnp.uint32(0x9E3779B1)
-    return jnp.sum(mixed ^ (mixed >> 13), axis=-1, dtype=jnp.uint32)
 
 
 def first_set(mask: Array, count: int) -> Array:

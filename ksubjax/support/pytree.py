@@ -87,3 +87,17 @@ class Lazy(Generic[T]):
         self = object.__new__(cls)
         self.value = children[0]
         return self
+
+
+@jax.custom_batching.custom_vmap
+def most(count: Array) -> Array:
+    """`count`, or under `vmap` the largest in the batch.
+
+    A loop that runs this often, and whose spare turns do nothing, stays one plain loop.
+    """
+    return count
+
+
+@most.def_vmap
+def _most_of_batch(size: int, mapped: list[bool], counts: Array) -> tuple[Array, bool]:
+    return most(counts.max(axis=0) if mapped[0] else counts), False

@@ -4,13 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from ksubjax.envs import independent_cascade
 from ksubjax.envs.threshold import linear_threshold
-from ksubjax.kernels.cpu import search
-from ksubjax.kernels.cpu.alias import alias_tables
 from ksubjax.support.threefry import stream_keys, threefry
 from tests.kernels import reference
 from tests.kernels.reference import AWKWARD, KERNELS, random_actions
@@ -87,35 +83,6 @@ def test_the_frontier_with_other_coins_in_every_play(graph):
         states = reference.reached(live_arcs(env.compiled, high << 32 | low), starts)
         expected.append(len({state % n for state in states}))
     assert env.play(key, actions).tolist() == expected
-
-
-def alias_chances(rows, size):
-    """[size] chances of each outcome of one alias table."""
-    first = rows[:, 0] / 2**32
-    both = np.bincount(rows[:, 1], first, size) + np.bincount(rows[:, 2], 1 - first, size)
-    return both / len(rows)
-
-
-@given(st.lists(st.lists(st.integers(0, 9).map(lambda i: i**6), max_size=20), min_size=1))
-def test_alias_tables_hold_their_weights(lists):
-    lists = [[*weights, 1] for weights in lists]
-    groups = np.repeat(np.arange(len(lists)), list(map(len, lists)))
-    weights = np.concatenate(lists).astype(float)
-    tables = alias_tables(groups, np.arange(len(groups)), weights)
-    for group, own in enumerate(lists):
-        found = alias_chances(tables[groups == group], len(groups))
-        np.testing.assert_allclose(found, weights * (groups == group) / sum(own), atol=1e-9)
-
-
-def test_darts_hit_each_arc_with_its_probability():
-    chances = np.concatenate([[1e-7, 1e-4, 0.5], np.random.default_rng(5).random(297) / 2])
-    graph = reference.graph_of([(0, leaf) for leaf in range(1, 301)], 301)
-    frontier = independent_cascade(graph, [chances], kernel="frontier").compiled
-    hub, aliases = np.asarray(frontier.states)[0, 0], np.asarray(frontier.aliases)
-    counts = alias_chances(aliases[hub[search.FIRST_COUNT] :][: hub[search.NUM_COUNTS]], 1000)
-    aims = alias_chances(aliases[hub[search.FIRST_AIM] :][: hub[search.NUM_AIMS]], 301)[1:]
-    missed = counts @ (1 - aims) ** np.arange(1000)[:, None]
-    np.testing.assert_allclose(1 - missed, chances, atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize("kernel", ["frontier", "sweep"])

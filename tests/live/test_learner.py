@@ -147,7 +147,7 @@ def test_files_that_cannot_be_used_are_named_and_kept(tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match="is damaged"):
             ks.Learner.load(path)
-    np.savez(path, header=np.frombuffer(json.dumps({"format_version": 2}).encode(), np.uint8))
+    np.savez(path, header=np.frombuffer(json.dumps({"format_version": 99}).encode(), np.uint8))
     with pytest.raises(ValueError, match="Upgrade"):
         ks.Learner.load(path)
 

@@ -12,7 +12,6 @@ import pytest
 import ksubjax as ks
 from ksubjax import constraints as c
 from ksubjax.envs.covering import random_covers
-from ksubjax.offline.enumeration import listed
 from ksubjax.policies import CETC, Adaptive, PolicyGradient, Racing, Thompson, gradient
 from ksubjax.policies.model import surrogate
 from ksubjax.policies.model.history import History
@@ -88,7 +87,7 @@ def test_the_surrogate_is_bayesian_linear_regression(solve):
     prior[:10, :10] = (np.kron(np.eye(5), np.ones((2, 2))) + np.eye(10)) / 2 / space.rank
     precision = features.T * precisions @ features + np.linalg.inv(prior)
     centre = surrogate.indicator(space, actions[0])
-    mean, factor = solve(space, centre, listed(space, actions), *jnp.float32([targets, precisions]))
+    mean, factor = solve(space, centre, space.listed(actions), *jnp.float32([targets, precisions]))
     expected = np.linalg.solve(precision, features.T @ (precisions * targets))
     np.testing.assert_allclose(mean, expected, atol=1e-3)
     if factor.ndim == 2:
@@ -97,7 +96,7 @@ def test_the_surrogate_is_bayesian_linear_regression(solve):
         np.testing.assert_allclose(factor[:-1] ** -2, np.diag(precision)[:-1], rtol=1e-4)
 
 
-def test_the_history_merges_repeats_and_forgets_what_is_worth_least():
+def test_the_history_merges_repeats_and_forgets_what_matters_least():
     space, rewards = space_of(c.TotalSize(1), 6, 1), {}
     history, random = History.empty(space, 4), np.random.RandomState(0)
     for items, counts in [((0, 1), (5, 1)), ((2, 0), (2, 3)), ((3, 5), (4, 0)), ((4, 5), (3, 0))]:
@@ -108,7 +107,7 @@ def test_the_history_merges_repeats_and_forgets_what_is_worth_least():
             [[len(d), d.mean(), d.var() * len(d)] if len(d) else [0] * 3 for d in drawn]
         ).T
         moments = Moments(counts=columns[0], means=columns[1], squares=columns[2])
-        history = history.including(space, jnp.eye(6, dtype=jnp.int32)[np.array(items)], moments)
+        history = history.including(jnp.int32(items)[:, None], moments)
     assert sorted(history.pairs.ravel().tolist()) == [0, 1, 3, 4]  # 2 shared a column with 0.
     for row, item in enumerate(history.pairs.ravel().tolist()):
         assert history.moments.means[row] == pytest.approx(np.mean(rewards[item]), abs=1e-6)

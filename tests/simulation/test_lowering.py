@@ -75,7 +75,7 @@ def test_a_wave_of_seeds_makes_no_host_transfer_between_its_start_and_its_end():
     problem = ks.Problem(environment("cascade"), c.TotalSize(2))
     policy = ks.policies.CETC(m=5).resolve(problem.space, 5000)
     job = chunks.Job(problem, (policy,), np.array([2500, 5000]), expected=False)
-    play = functools.partial(chunks.play_wave, job, policy, np.arange(job.wave(0)), lambda _: None)
+    play = functools.partial(chunks.play_wave, job, 0, np.arange(job.wave(0)), lambda _: None)
     play()  # Compiling may copy constants.
     with jax.transfer_guard("disallow"), jax.transfer_guard_device_to_host("disallow_explicit"):
         runs = play()

@@ -6,9 +6,6 @@ see xla/ffi/api/c_api.h under `jax.ffi.include_dir()`. Structs are read as array
 
 A call's last result is its job, which the workers share. Nobody ever waits: workers claim rows
 until none is left, and the last to leave tells XLA that the results are ready.
-
-Numba's cache notices a change only in a function's own file. After editing any file that a
-worker draws on, delete this folder's __pycache__.
 """
 
 from collections.abc import Callable, Sequence

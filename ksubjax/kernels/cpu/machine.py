@@ -1,11 +1,20 @@
 """What Numba needs to be told in order to work with raw addresses, and how it is set up here."""
 
+import contextlib
+import os
+import pickle
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import llvmlite
+import numba
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import caching, ccallback, cgutils, compiler, serialize, sigutils
+
+from ksubjax.support import caches, progress
 
 _WORD = ir.IntType(64)
 
@@ -13,14 +22,51 @@ intrinsic: Any = extending.intrinsic  # Its own types do not show that it drops 
 inlined = extending.register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
+class _Cache(caching.NullCache):
+    """Keeps one function's machine code in our own cache.
+
+    Numba's notices a change only in the function's own file, and not in those that it inlines.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+
+    def _entry(self, signature: Any, codegen: Any) -> Path | None:
+        arguments = getattr(signature, "args", signature)
+        versions = numba.__version__, llvmlite.__version__, np.__version__, codegen.magic_tuple()
+        settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+        key = f"{self._name} {arguments} {versions} {settings}"
+        return caches.entry(key, sources=("kernels", "support"))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (stored := caches.read(self._entry(signature, context.codegen()))) is not None:
+            context.refresh()
+            with contextlib.suppress(Exception):  # Whatever Numba objects to, compiling mends it.
+                return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            entry = self._entry(signature, result.codegen)
+            if entry is not None and not result.library.has_dynamic_globals:
+                caches.write(entry, serialize.dumps(result._reduce()))
+
+
 def compiled(decorator: Callable[..., Any], *signature: Any, **options: Any) -> Any:
-    """A Numba decorator that keeps its machine code on disk, if there is anywhere to write."""
+    """`numba.njit`, or `numba.cfunc` with its signature, with the machine code kept on disk."""
+    options["error_model"] = "numpy"
 
     def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return decorator(*signature, cache=True, error_model="numpy", **options)(function)
-        except RuntimeError:
-            return decorator(*signature, error_model="numpy", **options)(function)
+        if decorator is not numba.cfunc:
+            dispatcher = decorator(**options)(function)
+            dispatcher._cache = _Cache(function)
+            return dispatcher
+        # `numba.cfunc` itself compiles before it can be given a cache.
+        callback = ccallback.CFunc(function, sigutils.normalize_signature(*signature), {}, options)
+        callback._cache = _Cache(function)
+        with progress.doing("Compiling the kernel"):
+            callback.compile()
+        return callback
 
     return decorate
 

@@ -1,4 +1,4 @@
-"""The compiled loops of the frontier kernel. `Frontier` describes the tables that they read.
+"""The compiled loops of the frontier kernel. `Darts` describes the tables that they read.
 
 Indices are unsigned throughout, which spares Numba a test for negative ones at each access.
 """
@@ -8,11 +8,18 @@ from numpy import ndarray, uint32, uint64
 
 from ksubjax.kernels.cpu import bridge
 from ksubjax.kernels.cpu.machine import inlined, prefetch
+from ksubjax.kernels.darts import (
+    END_GATE,
+    FIRST_AIM,
+    FIRST_COUNT,
+    FIRST_DRAW,
+    FIRST_GATE,
+    NODE,
+    NUM_AIMS,
+    NUM_COUNTS,
+)
 
 TARGET = "ksubjax_frontier"
-
-# The columns of `Frontier.states`.
-NODE, FIRST_GATE, END_GATE, FIRST_COUNT, NUM_COUNTS, FIRST_AIM, NUM_AIMS, FIRST_DRAW = range(8)
 
 DART_BATCH = 256
 DART_RUN = 8

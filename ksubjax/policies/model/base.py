@@ -9,14 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ksubjax.policies.base import Plays, Policy
+from ksubjax.policies.base import ListedPlays, ListedPolicy
 from ksubjax.policies.model import interactions
 from ksubjax.policies.model.history import History, action_hashes
+from ksubjax.policies.opening import Opening, SharesPrograms
 from ksubjax.policies.rounds import Round
 from ksubjax.space import Space
 from ksubjax.support import randomness
 from ksubjax.support.arrays import argmax, indices
-from ksubjax.support.pytree import Pytree, static, when
+from ksubjax.support.pytree import Pytree, when
 
 _WIDTH = 128
 _FIRST_ROUND = 16
@@ -32,12 +33,12 @@ def num_draws(space: Space) -> int:
 
 
 class ModelBasedState(Pytree):
-    space: Space = static()
+    space: Space
     key: Array
     clock: Array  # int32, the plays before this round
     horizon: Array  # int32
     history: History
-    pool: Array  # int32[P, n], the actions of this round
+    pool: Array  # int32[P, width], the listed actions of this round
     round: Round
     leader: Array  # int32[n], the best action so far
     misfit: Array  # float32, the scale of what an additive model misses
@@ -62,7 +63,7 @@ class Evidence(NamedTuple):
         return cls(deviations / jnp.sqrt(spread), noise / moments.counts + 1e-7, noise)
 
 
-class ModelBased(Policy):
+class ModelBased(SharesPrograms, ListedPolicy):
     """Plays a round, fits a surrogate to all that it has seen, and plans the next round."""
 
     @abc.abstractmethod
@@ -72,38 +73,49 @@ class ModelBased(Policy):
     def _plan(self, key: Array, state: ModelBasedState, length: Array) -> ModelBasedState:
         """The state with a new pool, and a round of exactly `length` plays."""
 
-    def init(self, key: Array, space: Space, horizon: int) -> ModelBasedState:
+    def _opening(self, space: Space, horizon: int) -> Opening:
+        return super()._opening(space, horizon).replace(data=horizon)
+
+    def _start(self, key: Array, opening: Opening) -> ModelBasedState:
+        space = opening.space
         size, (key, pool_key) = self._pool_size(space), randomness.split(key)
-        pool = space.sample(pool_key, size)
+        pool = space.sample_pairs(pool_key, size)
+        if pool.shape[1] != space.width:
+            pool = space.listed(space.expand(pool))
         # A few actions are played twice, to measure the noise.
         plays = (indices(size) < _FIRST_ROUND - 4).astype(jnp.int32) + (indices(size) < 4)
         return ModelBasedState(
             space=space,
             key=key,
             clock=jnp.int32(0),
-            horizon=jnp.int32(horizon),
+            horizon=jnp.int32(opening.data),
             history=History.empty(space, size * math.ceil(_REMEMBERED * num_draws(space) / size)),
             pool=pool,
             round=allot_once_each(pool, plays),
-            leader=pool[0],
+            leader=space.expand(pool[0]),
             misfit=jnp.float32(_FIRST_MISFIT),
             overlaps=jnp.zeros((interactions.num_modelled(space),) * 2, jnp.float32),
         )
 
-    def ask(self, state: ModelBasedState) -> Plays:
-        actions = state.pool[state.round.slots(_WIDTH)]
-        return Plays(actions=actions, count=jnp.minimum(state.round.left, _WIDTH))
+    def ask_pairs(self, state: ModelBasedState) -> ListedPlays:
+        pairs, count = state.pool[state.round.slots(_WIDTH)], jnp.minimum(state.round.left, _WIDTH)
+        return ListedPlays(shape=state.space.shape, pairs=pairs, count=count)
 
-    def tell(self, state: ModelBasedState, plays: Plays, rewards: Array) -> ModelBasedState:
-        state = state.replace(round=state.round.after(plays, rewards))
+    def tell_pairs(
+        self, state: ModelBasedState, plays: ListedPlays, rewards: Array
+    ) -> ModelBasedState:
+        state = state.replace(round=state.round.after(plays.count, rewards))
         return when(state.round.left == 0, self._next_round, state)
 
     def _next_round(self, state: ModelBasedState) -> ModelBasedState:
         key, plan_key = randomness.split(state.key)
-        history = state.history.including(state.space, state.pool, state.round.moments)
+        history = state.history.including(state.pool, state.round.moments)
         clock = state.clock + state.round.played
         length = jnp.clip(state.horizon - clock, 1, jnp.maximum(clock // _GROWTH, _FIRST_ROUND))
         return self._plan(plan_key, state.replace(key=key, clock=clock, history=history), length)
+
+    def solution_pairs(self, state: ModelBasedState) -> Array:
+        return state.space.listed(state.leader)
 
     def solution(self, state: ModelBasedState) -> Array:
         return state.leader

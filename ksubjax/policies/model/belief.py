@@ -11,10 +11,10 @@ leader, and its scale is estimated from the residuals.
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax.offline.enumeration import listed
 from ksubjax.policies.model import interactions, surrogate
 from ksubjax.policies.model.base import Evidence, ModelBasedState
 from ksubjax.policies.model.history import action_hashes
+from ksubjax.policies.size_limits import true_rank
 from ksubjax.space import Space
 from ksubjax.support.pytree import Pytree
 
@@ -28,7 +28,7 @@ def misfit_variance(space: Space, scale: Array, changed: Array | float) -> Array
     It would be in proportion to the number of interactions if they were independent. Overlaps
     saturate, so it grows a little more slowly.
     """
-    most = 2 * max(space.rank, 1)
+    most = 2 * jnp.maximum(true_rank(space), 1).astype(jnp.float32)
     return scale * (changed * jnp.maximum(changed - 1, 0) / (most * (most - 1))) ** 0.75
 
 
@@ -80,19 +80,16 @@ class Belief(Pytree):
             values=targets - (1 - known_shares) * left,
         )
 
-    def judge(self, actions: Array, shared: Array, normals: Array) -> tuple[Array, Array]:
+    def judge(self, pairs: Array, shared: Array, normals: Array) -> tuple[Array, Array]:
         """Posterior means, [P], and joint draws less those means, [P, J].
 
         Args:
-          actions: int32[P, n].
+          pairs: int32[P, width], listed actions.
           shared: [d + 1, J], from the model's `deviations`.
           normals: [P, J] standard normals, for the actions' own errors.
         """
         state, model = self.state, self.model
-        pairs, (rows, played) = (
-            listed(state.space, actions),
-            state.history.find(action_hashes(actions)),
-        )
+        rows, played = state.history.find(action_hashes(pairs))
         changes = interactions.item_changes(state.space, state.leader, pairs)
         means = model.predict(pairs, model.mean) + interactions.correction(self.overlaps, changes)
         unknown = jnp.where(played, 1 - self.known_shares[rows], 1)[:, None]

@@ -5,42 +5,41 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ksubjax.offline.enumeration import listed
 from ksubjax.policies.rounds import Moments
 from ksubjax.space import Space
-from ksubjax.support.arrays import argmax, hashes, indices, running_sum, tally
+from ksubjax.support.arrays import argmax, indices, running_sum, tally
+from ksubjax.support.pairs import hashes
 from ksubjax.support.pytree import Pytree
 
 
-def action_hashes(actions: Array) -> Array:
-    """uint32[...], which tell `actions`: int32[..., n] apart."""
-    salt = np.random.RandomState(0).randint(2**32, size=actions.shape[-1], dtype=np.uint32)
-    return hashes(actions, jnp.asarray(salt | 1))
+def action_hashes(pairs: Array) -> Array:
+    """uint32[...], which tell listed actions, int32[..., width], apart."""
+    return hashes(pairs, np.uint32(0x7F4A7C15))
 
 
 class History(Pytree):
     """Up to H actions and their rewards. A row with a count of 0 is free.
 
     Attributes:
-      pairs: int32[H, rank], each action's pair numbers, padded with -1.
+      pairs: int32[H, width], each action's pair numbers, padded with -1.
       hashes: uint32[H].
-      worth: float32[H]. When room runs out, the rows of least worth are forgotten.
+      importance: float32[H]. When room runs out, the rows of least importance are forgotten.
       arrivals: int32, how many actions have been taken in.
     """
 
     pairs: Array
     hashes: Array
     moments: Moments
-    worth: Array
+    importance: Array
     arrivals: Array
 
     @classmethod
     def empty(cls, space: Space, size: int) -> "History":
         return cls(
-            pairs=jnp.full((size, max(space.rank, 1)), -1, jnp.int32),
+            pairs=jnp.full((size, space.width), -1, jnp.int32),
             hashes=jnp.zeros(size, jnp.uint32),
             moments=Moments.none(size),
-            worth=jnp.zeros(size, jnp.float32),
+            importance=jnp.zeros(size, jnp.float32),
             arrivals=jnp.int32(0),
         )
 
@@ -61,25 +60,25 @@ class History(Pytree):
         rows = argmax(table.reshape(-1, count), axis=0) * count + indices(count)
         return jnp.where(used[rows], rows, 0)
 
-    def including(self, space: Space, actions: Array, moments: Moments) -> "History":
-        """The history after a round. The played ones of `actions`: int32[P, n] are distinct.
+    def including(self, pairs: Array, moments: Moments) -> "History":
+        """The history after a round. The played ones of `pairs`: int32[P, width] are distinct.
 
         H must be a multiple of P.
         """
-        size, played, codes = self.hashes.size, moments.counts > 0, action_hashes(actions)
+        size, played, codes = self.hashes.size, moments.counts > 0, action_hashes(pairs)
         rows, known = self.find(codes)
-        kept = self.worth.at[jnp.where(known & played, rows, size)].set(jnp.inf)
-        # Newcomers take P columns of rows in turn, each the row of least worth in its column.
-        width = len(actions)
+        kept = self.importance.at[jnp.where(known & played, rows, size)].set(jnp.inf)
+        # Newcomers take P columns of rows in turn, each the row of least importance in its column.
+        width = len(pairs)
         spare = argmax(-kept.reshape(-1, width), axis=0) * width + indices(width)
         newcomer = (self.arrivals + running_sum(played & ~known) - 1) % width
         rows = jnp.where(played, jnp.where(known, rows, spare[newcomer]), size)
         before = jax.tree.map(lambda column: jnp.where(known, column[rows], 0), self.moments)
         after = before.merged(moments)
         return History(
-            pairs=self.pairs.at[rows].set(listed(space, actions)),
+            pairs=self.pairs.at[rows].set(pairs),
             hashes=self.hashes.at[rows].set(codes),
             moments=jax.tree.map(lambda old, new: old.at[rows].set(new), self.moments, after),
-            worth=self.worth.at[rows].set(after.counts),
+            importance=self.importance.at[rows].set(after.counts),
             arrivals=self.arrivals + tally(played & ~known),
         )

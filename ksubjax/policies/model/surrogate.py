@@ -14,9 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ksubjax.policies.size_limits import true_rank
 from ksubjax.space import Space
-from ksubjax.support.arrays import indices, one_hot, tally
-from ksubjax.support.pytree import Pytree, static
+from ksubjax.support.arrays import indices, one_hot, sum_by_group, tally
+from ksubjax.support.pytree import Pytree
 
 # Up to this many pairs the posterior is exact. Beyond, its covariance is taken to be diagonal.
 _MOST_EXACT = 256
@@ -34,13 +35,13 @@ class Surrogate(Pytree):
       factor: R, with covariance R^T R: [d + 1, d + 1], or its diagonal alone, [d + 1].
     """
 
-    space: Space = static()
+    space: Space
     centre: Array
     mean: Array
     factor: Array
 
     def predict(self, pairs: Array, coefficients: Array) -> Array:
-        """[B, ...] values of listed actions, int32[B, rank], for `coefficients`: [d + 1, ...]."""
+        """[B, ...] values of listed actions, int32[B, width], for `coefficients`: [d + 1, ...]."""
         return _predict(self.centre, pairs, coefficients)
 
     def deviations(self, normals: Array) -> Array:
@@ -70,7 +71,7 @@ def fit(space: Space, centre: Array, pairs: Array, targets: Array, precisions: A
     Args:
       space: the space of actions.
       centre: float32[d + 1], from `indicator`.
-      pairs: int32[H, rank].
+      pairs: int32[H, width].
       targets: float32[H], the observed values.
       precisions: float32[H], one over each observation's variance; 0 for an empty row.
     """
@@ -89,7 +90,9 @@ def _prior_precision(space: Space, coefficients: Array) -> Array:
     """The prior's precision matrix times `coefficients`: [d + 1]. An action's variance is 1."""
     table = coefficients[:-1].reshape(space.shape)
     table = table - table.sum(axis=1, keepdims=True) / (space.num_types + 1)
-    return jnp.append(2 * max(space.rank, 1) * table.ravel(), _LEVEL_PRECISION * coefficients[-1])
+    return jnp.append(
+        2 * jnp.maximum(true_rank(space), 1) * table.ravel(), _LEVEL_PRECISION * coefficients[-1]
+    )
 
 
 def _exactly(
@@ -136,7 +139,7 @@ def _iteratively(
     """Conjugate gradients, whose steps cost as much as the history holds pairs."""
 
     def over_holders(values: Array) -> Array:
-        return jnp.zeros_like(centre).at[pairs].add(values[:, None])
+        return sum_by_group(values[:, None], pairs, centre.size)
 
     def transposed(values: Array) -> Array:
         return (over_holders(values) - centre * values.sum()).at[-1].set(values.sum())
@@ -146,7 +149,7 @@ def _iteratively(
         return transposed(precisions * predicted) + _prior_precision(space, coefficients)
 
     # Each feature is 0, or else -1 for the centre's pairs and 1 for the rest.
-    prior = 2 * max(space.rank, 1) * space.num_types / (space.num_types + 1)
+    prior = 2 * jnp.maximum(true_rank(space), 1) * space.num_types / (space.num_types + 1)
     diagonal = jnp.abs(transposed(precisions)) + prior
     mean, _ = jax.scipy.sparse.linalg.cg(
         times_precision,
