@@ -200,6 +200,7 @@ class Learner:
                         f"Play {number} is recorded already, with the reward {earlier:g}."
                     )
                 name = f"The reward of play {number}"
+                reward = int(reward) if isinstance(reward, bool | np.bool_) else reward  # A click.
                 known[number - 1] = validation.real_number(name, reward, least=low, most=high)
             return self._stepper.advanced(dataclasses.replace(snapshot, rewards=known))
 

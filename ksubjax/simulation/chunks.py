@@ -111,13 +111,15 @@ def _run_wave(job: Job, policy: int, seeds: np.ndarray, report: Callable[[int], 
 
     cumulative = runs.records[:, : len(job.steps)].sum(axis=2, dtype=float) / agents
     totals = runs.total.sum(axis=1, dtype=float) / agents
-    solutions = expand_on_host(runs.solution, *job.problem.space.shape)
     values: dict[bytes, float] = {}
     for i in np.flatnonzero(runs.clock < job.horizon):
         # The reference is estimated on the same draws, so an equal solution adds no regret.
-        solution, later = solutions[i], job.steps > runs.clock[i]
+        (solution,) = expand_on_host(runs.solution[i, None], *job.problem.space.shape)
+        later = job.steps > runs.clock[i]
         if solution.tobytes() not in values:
             values[solution.tobytes()] = estimate(job.problem.env, fresh_key(), solution)[0]
         undrawn = job.steps[later] - runs.clock[i]
         cumulative[i, later] = totals[i] + undrawn * values[solution.tobytes()]
-    return Outcomes(seeds, cumulative, solutions, runs.commit_step)
+    kernel = env.kernel if isinstance(env := job.env_here, Diffusion) else ""
+    revision = job.policies[policy].revision
+    return Outcomes(seeds, cumulative, runs.solution, runs.commit_step, revision, kernel)

@@ -74,15 +74,9 @@ class Program:
                 _loaded.popitem(last=False)
         with slot.lock:
             if slot.compiled is None:
-                slot.compiled = self._load_or_compile(bound, dynamic, self._entry(variable))
+                entry = _entry(self.function, (repr(self.options), variable))
+                slot.compiled = self._load_or_compile(bound, dynamic, entry)
         return slot.compiled
-
-    def _entry(self, variable: tuple[Any, ...]) -> Path | None:
-        try:
-            name = self.function.__module__, self.function.__qualname__, repr(self.options)
-            return caches.entry(_described((name, variable, _platform())))
-        except _Foreign:
-            return None
 
     def _load_or_compile(self, bound: Any, arguments: tuple[Any, ...], entry: Path | None) -> Any:
         from jax.experimental import serialize_executable
@@ -109,6 +103,23 @@ def program(static: int = 0, **options: Any) -> Callable[[Callable[..., Any]], P
     return lambda function: Program(function, static, options)
 
 
+def remembered(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Keeps on disk the small results of a function that traces, by its hashable arguments."""
+
+    @functools.lru_cache(maxsize=64)
+    @functools.wraps(function)
+    def recall(*arguments: Any) -> Any:
+        entry = _entry(function, (arguments, _settings()))
+        if (stored := caches.read(entry)) is not None:
+            return pickle.loads(stored)
+        result = function(*arguments)
+        if entry is not None:
+            caches.write(entry, pickle.dumps(result))
+        return result
+
+    return recall
+
+
 def is_ours(thing: Any) -> bool:
     """Whether a policy, algorithm or constraint holds none of a user's own code."""
     try:
@@ -119,6 +130,14 @@ def is_ours(thing: Any) -> bool:
 
 class _Foreign(Exception):
     """Something has a meaning that this package's source does not fix."""
+
+
+def _entry(function: Callable[..., Any], variable: Any) -> Path | None:
+    try:
+        name = function.__module__, function.__qualname__
+        return caches.entry(_described((name, variable, _platform())))
+    except _Foreign:
+        return None
 
 
 def _described(thing: Any) -> str:

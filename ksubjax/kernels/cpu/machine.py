@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import caching, ccallback, cgutils, compiler, serialize, sigutils
+from numpy import uint64
 
 from ksubjax.support import caches, progress
 
@@ -69,6 +70,15 @@ def compiled(decorator: Callable[..., Any], *signature: Any, **options: Any) -> 
         return callback
 
     return decorate
+
+
+@inlined
+def draw(seed: uint64, index: uint64) -> uint64:
+    """Word `index` of SplitMix64 (Steele, Lea and Flood, 2014), which needs no earlier word."""
+    word = seed + index * uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return word ^ (word >> uint64(31))
 
 
 @intrinsic

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray, uint32, uint64
 
 from ksubjax.kernels.cpu import bridge
-from ksubjax.kernels.cpu.machine import inlined, prefetch
+from ksubjax.kernels.cpu.machine import draw, inlined, prefetch
 from ksubjax.kernels.darts import (
     END_GATE,
     FIRST_AIM,
@@ -26,15 +26,6 @@ DART_RUN = 8
 _LOOK_AHEAD = 2  # plays
 
 _ZERO, _ONE, _HALF, _LOW_HALF = uint64(0), uint64(1), uint64(32), uint64(2**32 - 1)
-
-
-@inlined
-def draw(seed: uint64, index: uint64) -> uint64:
-    """Word `index` of SplitMix64 (Steele, Lea and Flood, 2014), which needs no earlier word."""
-    word = seed + index * uint64(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> uint64(27))) * uint64(0x94D049BB133111EB)
-    return word ^ (word >> uint64(31))
 
 
 @inlined
