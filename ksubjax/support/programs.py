@@ -90,7 +90,9 @@ class Program:
         with progress.doing("Compiling"):
             bound.__name__ = self.function.__name__
             compiled = jax.jit(bound, **self.options).lower(*arguments).compile()
-        if entry is not None:
+        # A program that came out of JAX's own cache is saved without its kernels, and no one can
+        # tell that it did. So whoever has turned that cache on keeps their programs there.
+        if entry is not None and not jax.config.jax_compilation_cache_dir:
             with contextlib.suppress(Exception):  # Not every back end can save what it compiles.
                 numbers = [device.id for device in compiled.runtime_executable().local_devices()]
                 parts = pickle.dumps((numbers, *serialize_executable.serialize(compiled)))
