@@ -3,10 +3,13 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ksubjax.constraints import Constraint
+from ksubjax.constraints.binding import bind
 from ksubjax.envs import Environment
 from ksubjax.space import Space
-from ksubjax.support import validation
+from ksubjax.support import labels, validation
 
 
 class Problem:
@@ -14,7 +17,10 @@ class Problem:
 
     Args:
       env: the source of rewards.
-      constraint: which assignments are feasible.
+      constraint: which assignments are feasible. Values that it holds by label are matched here.
+      fixed: what every answer holds, by label: a mapping from item to type, or a list of
+        (item, type) pairs and of items whose type is free. They count against the budgets.
+      forbidden: likewise, the items and pairs that no answer holds.
       item_labels: names for the items, in place of the environment's.
       type_labels: names for the types, in place of the environment's.
       positions: the (x, y) of each item's label, for drawing a solution.
@@ -28,6 +34,8 @@ class Problem:
         env: Environment,
         constraint: Constraint,
         *,
+        fixed: Any = None,
+        forbidden: Any = None,
         item_labels: Iterable[Hashable] | None = None,
         type_labels: Iterable[Hashable] | None = None,
         positions: Mapping[Any, tuple[float, float]] | None = None,
@@ -39,26 +47,46 @@ class Problem:
                     "with ks.envs; ks.envs.from_function wraps an objective of your own."
                 )
         self._env = env
+        items = self._labels("item_labels", item_labels, env.num_items, first=0)
+        types = self._labels("type_labels", type_labels, env.num_types, first=1)
+        self.item_labels, self.type_labels = tuple(items), tuple(types)
         self._space = Space(
             num_items=env.num_items,
             num_types=env.num_types,
-            constraint=constraint,
+            constraint=bind(constraint, items, types, fixed=fixed, forbidden=forbidden),
             reward_range=env.reward_range,
             monotone=bool(env.monotone),
             empty_is_zero=bool(getattr(env, "empty_is_zero", False)),
         )
         if hasattr(env, "for_budget"):
             self._env = env.for_budget(self._space.rank)
-        self.item_labels = self._labels("item_labels", item_labels, range(env.num_items))
-        self.type_labels = self._labels("type_labels", type_labels, range(1, env.num_types + 1))
-        self.positions = positions
+        self.positions = _positions(positions, items)
         self.unit: str = getattr(env, "unit", None) or "reward"
 
-    def _labels(
-        self, name: str, given: Iterable[Hashable] | None, numbers: range
-    ) -> tuple[Hashable, ...]:
-        labels = getattr(self._env, name, None) if given is None else given
-        return validation.distinct_labels(name, numbers if labels is None else labels, len(numbers))
+    def _labels(self, name: str, given: Any, count: int, *, first: int) -> labels.Labels:
+        count = validation.whole_number(f"num_{name.removesuffix('_labels')}s", count, least=1)
+        own = getattr(self._env, name, None)
+        own = (
+            range(first, first + count)
+            if own is None
+            else validation.distinct_labels(name, own, count)
+        )
+        if given is None:
+            return own
+        renames = isinstance(given, Mapping) and all(isinstance(x, str) for x in given.values())
+        if renames and labels.keyed(given).names_any(own):
+            given = labels.arrange(name, given, own)
+        given = validation.distinct_labels(name, given, count)
+        if not isinstance(own, range) and given != own and set(given) == set(own):
+            labels.warn(
+                f"{name} renames the environment's own labels by position, and does not reorder "
+                f"them: {labels.listing(own, 3)} become {labels.listing(given, 3)}."
+            )
+        return given
+
+    def check(self, assignment: np.ndarray) -> None:
+        """Raises ValueError, naming what it breaks, unless int32[n] `assignment` is feasible."""
+        self._space.check_final(assignment, self.item_labels, self.type_labels)
 
     @property
     def env(self) -> Environment:
@@ -73,10 +101,24 @@ class Problem:
         return self._space.constraint
 
     def __repr__(self) -> str:
+        names = [type(part).__name__ for part in self.constraint.all_parts()]
         return (
             f"Problem({type(self.env).__name__}, {self.space.num_items:,} items, "
-            f"{self.space.num_types} types, {type(self.constraint).__name__})"
+            f"{self.space.num_types} types, {' & '.join(names)})"
         )
+
+
+def _positions(given: Any, items: labels.Labels) -> Mapping[Any, Any] | None:
+    """Each label's (x, y). A graph's other nodes may have theirs too."""
+    if given is None or isinstance(given, Mapping):
+        return given
+    table = labels.keyed(given, width=2)
+    if isinstance(table, labels.Keyed) and table.names_any(items):
+        return dict(zip(validation.distinct_labels("positions", table.keys), table, strict=True))
+    places = labels.arrange("positions", table, items)
+    if np.shape(places) != (len(items), 2):
+        raise ValueError("positions must give an (x, y) for each item, in order or by label.")
+    return dict(zip(items, map(tuple, places), strict=True))
 
 
 def check_problem(problem: Any) -> None:

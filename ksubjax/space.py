@@ -5,10 +5,15 @@ import functools
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ksubjax.constraints import Constraint
+from ksubjax.constraints.base import check_fit, require_constraint
+from ksubjax.constraints.limits import Demands, Limit
+from ksubjax.constraints.rules import Rules, rules_of
 from ksubjax.support import pairs, randomness, validation
+from ksubjax.support.labels import Labels
 
 
 @jax.tree_util.register_static
@@ -22,7 +27,7 @@ class Space:
       constraint: which assignments are feasible.
       reward_range: (low, high), which holds every reward.
       monotone: whether assigning one more item never lowers the mean reward.
-      empty_is_zero: whether f(0) = 0 is known, which saves some algorithms a query.
+      empty_is_zero: whether `empty()` is known to earn 0, which saves some algorithms a query.
     """
 
     num_items: int
@@ -38,16 +43,19 @@ class Space:
             object.__setattr__(self, name, size)
         bounds = validation.interval("reward_range", self.reward_range)
         object.__setattr__(self, "reward_range", bounds)
-        if not isinstance(self.constraint, Constraint):
-            raise TypeError(
-                f"constraint must be one of ks.constraints, such as TotalSize(6), "
-                f"not {self.constraint!r}."
-            )
-        self.constraint.check(self.num_items, self.num_types)
+        bound = require_constraint(self.constraint).with_labels(*self._numbers)
+        object.__setattr__(self, "constraint", bound)
+        check_fit(bound, *self.shape)
+        if self.start.any():
+            object.__setattr__(self, "empty_is_zero", False)
+
+    @property
+    def _numbers(self) -> tuple[range, range]:
+        return range(self.num_items), range(1, self.num_types + 1)
 
     @functools.cached_property
     def rank(self) -> int:
-        """The most items that a feasible assignment holds."""
+        """The most items that a feasible assignment holds; for some constraints, a bound."""
         return self.constraint.rank(self.num_items, self.num_types)
 
     @property
@@ -56,17 +64,39 @@ class Space:
         return self.num_items, self.num_types
 
     def empty(self) -> Array:
-        """int32[n], the assignment of nothing."""
-        return jnp.zeros(self.num_items, jnp.int32)
+        """int32[n], where every assignment starts: the fixed pairs, and usually nothing."""
+        return jnp.asarray(self.start) if self.start.any() else jnp.zeros(self.num_items, jnp.int32)
 
     def extensions(self, assignment: Array) -> Array:
-        """bool[n, k], the pairs that may be added to a feasible `assignment`."""
+        """bool[n, k], the pairs that may be added to a feasible `assignment`.
+
+        They leave room for the least counts, so adding them until none is left gives a final one.
+        """
         return self.constraint.extensions(assignment, self.num_types)
 
     def feasible(self, assignment: Array) -> Array:
-        """Whether `assignment`: int32[n] holds only known types and meets the constraint."""
+        """Whether `assignment`: int32[n] has known types, the fixed pairs, and breaks no limit."""
         known = jnp.all((assignment >= 0) & (assignment <= self.num_types))
         return known & self.constraint.feasible(assignment)
+
+    def final(self, assignment: Array) -> Array:
+        """Whether `assignment`: int32[n] is feasible, and meets the least counts too."""
+        feasible = self.feasible(assignment)
+        return feasible if self._demands is None else feasible & self._demands.met_by(assignment)
+
+    def completed(self, assignment: Array) -> Array:
+        """int32[n], a final assignment that adds what it must to one built by `extensions`."""
+        if self._demands is None or (reserve := self._rules.reserve) is None:
+            return assignment
+        credit = np.zeros((1, self.num_types), np.int32)
+        return reserve.completed(jnp.asarray(assignment)[None], credit)[0][0]
+
+    def thinned(self, assignment: Array, keep: Array) -> Array:
+        """int32[n], a final `assignment` cut down to the items in `keep`, if it stays final."""
+        fewer = jnp.where(keep, assignment, self.empty())
+        if self._demands is None:
+            return fewer
+        return jnp.where(self._demands.met_by(fewer), fewer, assignment)
 
     @property
     def width(self) -> int:
@@ -103,3 +133,45 @@ class Space:
         """`rewards` mapped from the reward range to [0, 1]."""
         low, high = self.reward_range
         return (rewards - low) / (high - low)
+
+    # The rest answers in NumPy, and for the library's own constraints compiles nothing.
+
+    @functools.cached_property
+    def _demands(self) -> Demands | None:
+        return self.constraint.final_demands(*self.shape)
+
+    @functools.cached_property
+    def _rules(self) -> Rules:
+        return rules_of(self.constraint, *self.shape)
+
+    @property
+    def start(self) -> np.ndarray:
+        """int32[n], a new copy of `empty()`."""
+        return (self._demands or Demands.none(*self.shape)).start.copy()
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        """Linear limits that every feasible assignment keeps."""
+        return self._rules.host.limits
+
+    @property
+    def limits_suffice(self) -> bool:
+        """Whether adding pairs to `start` within the `limits` always gives a final assignment."""
+        return not (self._rules.host.opaque or self._rules.host.demands.outstanding)
+
+    @property
+    def budget_shares(self) -> np.ndarray | None:
+        """float64[n, k], the share of the money that each pair takes; None if there is no money."""
+        return self._rules.host.shares
+
+    def host_extensions(self, assignment: np.ndarray) -> np.ndarray:
+        """`extensions`. While least counts are unmet, a pair refused now may be allowed later."""
+        return self._rules.extensions(np.asarray(assignment, np.int32))
+
+    def host_final(self, assignment: np.ndarray) -> bool:
+        """`final`."""
+        return self._rules.host.final(np.asarray(assignment, np.int32))
+
+    def check_final(self, assignment: np.ndarray, *labels: Labels) -> None:
+        """Raises ValueError unless `assignment` is final. `labels` are the items' and types'."""
+        self._rules.check_final(np.asarray(assignment), *(labels or self._numbers))

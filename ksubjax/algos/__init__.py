@@ -2,7 +2,7 @@
 
 from ksubjax.algos.base import Algorithm, Guarantee
 from ksubjax.algos.greedy import Greedy
-from ksubjax.algos.knapsack import KnapsackGreedy
+from ksubjax.algos.knapsack import KnapsackGreedy, OneGuessGreedy
 from ksubjax.algos.lazy import LazyGreedy, ThresholdGreedy
 from ksubjax.algos.queries import Queries
 from ksubjax.algos.stochastic import StochasticGreedy
@@ -18,6 +18,7 @@ __all__ = [
     "Guarantee",
     "KnapsackGreedy",
     "LazyGreedy",
+    "OneGuessGreedy",
     "Queries",
     "RandomizedMonotone",
     "RandomizedNonMonotone",

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ksubjax.algos.queries import Queries
+from ksubjax.constraints import Constraint, Decisions
 from ksubjax.space import Space
 from ksubjax.support.pytree import Pytree, static
 
@@ -46,8 +47,9 @@ class Algorithm(abc.ABC):
         return ~self.ask(state).mask.any()
 
     def solution(self, state: Any) -> Array:
-        """int32[n], the feasible assignment built so far."""
-        return state.assignment
+        """int32[n], the assignment built so far, with any pairs that the least counts need."""
+        space = getattr(state, "space", None)
+        return space.completed(state.assignment) if isinstance(space, Space) else state.assignment
 
     def guarantee(self, space: Space) -> Guarantee | None:
         """The published guarantee in this setting, or None if there is none."""
@@ -102,11 +104,26 @@ def nothing_assigned(space: Space) -> dict[str, Any]:
     return {"space": space, "assignment": space.empty(), "value": value}
 
 
+def underlying(space: Space, *, exactly: bool = False) -> Constraint:
+    """The space's constraint without its fixed and forbidden choices, if one is then left.
+
+    With `exactly`, only choices that leave the same problem on fewer items are overlooked. The
+    objective is still k-submodular there, so guarantees carry over.
+    """
+    rest = [
+        part
+        for part in space.constraint.all_parts()
+        if not isinstance(part, Decisions) or (exactly and not part.drops_only_items)
+    ]
+    return rest[0] if len(rest) == 1 else space.constraint
+
+
 def require(algorithm: Algorithm, space: Space, *kinds: type) -> None:
     """Raises ValueError unless the space's constraint is of one of these kinds."""
-    if not isinstance(space.constraint, kinds):
+    if not isinstance(underlying(space), kinds):
         names = " or ".join(kind.__name__.replace("ItemMatroid", "a matroid") for kind in kinds)
+        given = " & ".join(type(part).__name__ for part in space.constraint.all_parts())
         raise ValueError(
-            f"{type(algorithm).__name__} works under {names}, "
-            f"not {type(space.constraint).__name__}. Greedy works under every constraint."
+            f"{type(algorithm).__name__} works under {names}, not {given}. "
+            "Greedy works under every constraint."
         )

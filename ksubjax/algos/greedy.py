@@ -5,9 +5,9 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax.algos.base import Algorithm, Guarantee
+from ksubjax.algos.base import Algorithm, Guarantee, underlying
 from ksubjax.algos.queries import Queries
-from ksubjax.constraints import IndividualSize, TotalSize, Unconstrained
+from ksubjax.constraints import Fair, IndividualSize, TotalSize, Unconstrained
 from ksubjax.constraints.matroid import ItemMatroid
 from ksubjax.space import Space
 from ksubjax.support.arrays import assign_best
@@ -25,7 +25,7 @@ class Greedy(Algorithm):
     """Adds the feasible (item, type) pair of highest value until none is left.
 
     It goes on when the best gain is negative (Remark 6.4). Ties go to the lower item, then to
-    the lower type.
+    the lower type. Under `Fair` this is the fair greedy of Zhu, Basu and Pavan (2024).
     """
 
     def init(self, key: Array, space: Space) -> GreedyState:
@@ -46,12 +46,13 @@ class Greedy(Algorithm):
     def guarantee(self, space: Space) -> Guarantee | None:
         rank = space.rank
         num_queries = space.num_items * space.num_types * rank
-        matroid = isinstance(space.constraint, ItemMatroid)
+        constraint = underlying(space, exactly=True)
+        matroid = isinstance(constraint, ItemMatroid)
         if matroid and space.monotone:
             return Guarantee(1 / 2, rank + 1.0, num_queries)
         # Without monotonicity the proof rests on pairwise monotonicity, which needs two types.
         if (matroid and space.num_types >= 2) or (
-            isinstance(space.constraint, IndividualSize) and space.monotone
+            isinstance(constraint, IndividualSize | Fair) and space.monotone
         ):
             return Guarantee(1 / 3, 4 * (rank + 1) / 3, num_queries)
         return None
@@ -74,4 +75,4 @@ class Greedy(Algorithm):
             return fewest, most
         if isinstance(space.constraint, ItemMatroid):
             return k * rank * (rank + 1) // 2, most
-        return min(rank, 1), most
+        return 0, most

@@ -6,7 +6,7 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax.algos.base import Algorithm, Partial, nothing_assigned, require
+from ksubjax.algos.base import Algorithm, Partial, nothing_assigned, require, underlying
 from ksubjax.algos.greedy import Greedy
 from ksubjax.algos.queries import Queries
 from ksubjax.constraints import IndividualSize
@@ -84,7 +84,8 @@ class _Lazy(Algorithm):
         return select(wanted.any(), when((eligible & told.fresh).ravel()[pair], add, told), state)
 
     def query_range(self, space: Space) -> tuple[int, int]:
-        return min(space.rank, 1), Greedy().query_range(space)[1] + (not space.empty_is_zero)
+        fewest, most = Greedy().query_range(space)
+        return min(fewest, 1), most + (not space.empty_is_zero)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,7 +126,7 @@ class ThresholdGreedy(_Lazy):
         falls = jnp.ceil(jnp.log(highest / start) / jnp.log(jnp.float32(decay)))
         reachable = jnp.fmin(start * decay ** jnp.maximum(falls, 0), highest)
         threshold = jnp.where(highest >= state.threshold, state.threshold, reachable)
-        parts = 3 if isinstance(state.space.constraint, IndividualSize) else 2
+        parts = 3 if isinstance(underlying(state.space), IndividualSize) else 2
         lowest = decay * self.epsilon * jnp.maximum(start, 0) / (parts * max(state.space.rank, 1))
         eligible = state.allowed & (state.bounds >= threshold) & (threshold > lowest)
         return state.replace(threshold=threshold), eligible

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ksubjax.algos.base import Algorithm, require
+from ksubjax.algos.base import Algorithm, require, underlying
 from ksubjax.algos.greedy import Greedy, GreedyState
 from ksubjax.algos.queries import Queries
 from ksubjax.constraints import IndividualSize, TotalSize
@@ -49,9 +49,9 @@ class StochasticGreedy(Algorithm):
 
     def _sample_sizes(self, space: Space, assignment: Array) -> Array:
         """int32[k], the sample that each type needs."""
-        if isinstance(space.constraint, IndividualSize):
+        if isinstance(constraint := underlying(space), IndividualSize):
             used = tally(one_hot(assignment, space.num_types), axis=0)
-            budgets = jnp.array([min(b, space.rank) for b in space.constraint.budgets], jnp.int32)
+            budgets = jnp.array([min(b, space.rank) for b in constraint.budgets], jnp.int32)
         else:
             used, budgets = jnp.full(space.num_types, tally(assignment > 0)), jnp.int32(space.rank)
         factor = math.log(max(space.rank, 1) / self.failure)
@@ -61,12 +61,13 @@ class StochasticGreedy(Algorithm):
     def _round(self, space: Space, key: Array, assignment: Array) -> StochasticState:
         key, order_key = randomness.split(key)
         draws = randomness.uniform(order_key, assignment.shape)
+        allowed = space.extensions(assignment)
         return StochasticState(
             space=space,
             assignment=assignment,
-            allowed=space.extensions(assignment),
+            allowed=allowed,
             key=key,
-            places=jnp.argsort(jnp.argsort(draws + (assignment > 0))).astype(jnp.int32),
+            places=jnp.argsort(jnp.argsort(draws + ~allowed.any(axis=1))).astype(jnp.int32),
             seen=jnp.int32(0),
             wanted=self._sample_sizes(space, assignment).min(),
             values=jnp.zeros(space.shape, jnp.float32),
@@ -94,6 +95,8 @@ class StochasticGreedy(Algorithm):
         return values
 
     def query_range(self, space: Space) -> tuple[int, int]:
+        if underlying(space) is not space.constraint:
+            return Greedy().query_range(space)
         if isinstance(space.constraint, IndividualSize):
             return space.rank, Greedy().query_range(space)[1]
         with jax.core.eval_context():

@@ -1,12 +1,14 @@
 """Algorithms that visit each item once and choose its type: Algorithms 2 and 3, and greedy."""
 
 import abc
+import copy
 import dataclasses
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from ksubjax.algos.base import Algorithm, Guarantee, Partial, nothing_assigned, require
+from ksubjax.algos.base import Algorithm, Guarantee, Partial, nothing_assigned, require, underlying
 from ksubjax.algos.queries import Queries
 from ksubjax.constraints import Unconstrained
 from ksubjax.space import Space
@@ -33,29 +35,46 @@ class _OnePass(Algorithm):
 
     def init(self, key: Array, space: Space) -> OnePassState:
         require(self, space, Unconstrained)
-        return OnePassState(**nothing_assigned(space), key=key, item=jnp.int32(0))
+        return OnePassState(**nothing_assigned(space), key=key, item=_next_item(space, 0))
 
     def ask(self, state: OnePassState) -> Queries:
         n, k = state.space.shape
-        items, mask = jnp.full(k, jnp.minimum(state.item, n - 1)), jnp.full(k, state.item < n)
+        items, mask = jnp.full(k, jnp.minimum(state.item, n - 1)), _open_types(state)
         queries = Queries(base=state.assignment, items=items, types=indices(k) + 1, mask=mask)
         return state.with_base(queries)
 
     def tell(self, state: OnePassState, values: Array) -> OnePassState:
         values, base = state.split_base(values)
-        logits = jnp.log(self.type_probabilities(values - base))
+        allowed = _open_types(state)
+        logits = jnp.log(self.type_probabilities(jnp.where(allowed, values - base, -jnp.inf)))
         noise = randomness.gumbel(randomness.fold_in(state.key, state.item), logits.shape)
-        choice = argmax(logits + noise)
+        choice = argmax(logits + noise, allowed)
         told = state.replace(
             assignment=state.assignment.at[state.item].set(choice + 1),
             value=values[choice],
-            item=state.item + 1,
+            item=_next_item(state.space, state.item + 1),
         )
         return select(self.done(state), state, told)
 
     def query_range(self, space: Space) -> tuple[int, int]:
-        count = space.num_items * space.num_types + (not space.empty_is_zero)
-        return count, count
+        count = int(_open_pairs(space).sum())
+        return (count + (count > 0 and not space.empty_is_zero),) * 2
+
+
+def _open_pairs(space: Space) -> np.ndarray:
+    """bool[n + 1, k], the pairs that are neither fixed nor forbidden. The last row has none."""
+    return np.pad(space.host_extensions(space.start), [(0, 1), (0, 0)])
+
+
+def _open_types(state: OnePassState) -> Array:
+    return jnp.asarray(_open_pairs(state.space))[state.item]
+
+
+def _next_item(space: Space, first: Array | int) -> Array:
+    """int32, the first item from `first` on that has a type to choose, or else n."""
+    items = indices(space.num_items + 1)
+    waiting = _open_pairs(space).any(axis=1) & (items >= first)
+    return jnp.where(waiting, items, space.num_items).min()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,7 +91,7 @@ class RandomizedNonMonotone(_OnePass):
         return jnp.zeros_like(gains).at[order].set(by_place)
 
     def guarantee(self, space: Space) -> Guarantee | None:
-        if not isinstance(space.constraint, Unconstrained) or space.num_types < 2:
+        if not isinstance(underlying(space, exactly=True), Unconstrained) or space.num_types < 2:
             return None
         return Guarantee(1 / 2, 20.0 * space.num_items, self.query_range(space)[1])
 
@@ -88,7 +107,7 @@ class RandomizedMonotone(_OnePass):
         return jnp.where(positive.max() > 0, powers / powers.sum(), indices(gains.size) == 0)
 
     def guarantee(self, space: Space) -> Guarantee | None:
-        if not isinstance(space.constraint, Unconstrained) or not space.monotone:
+        if not isinstance(underlying(space, exactly=True), Unconstrained) or not space.monotone:
             return None
         n, k = space.shape
         return Guarantee(k / (2 * k - 1), (16 - 2 / k) * n, self.query_range(space)[1])
@@ -103,10 +122,12 @@ class UnconstrainedGreedy(_OnePass):
 
     def init(self, key: Array, space: Space) -> OnePassState:
         # Comparing an item's types needs no f(0).
-        return super().init(key, dataclasses.replace(space, empty_is_zero=True))
+        known = copy.copy(space)
+        object.__setattr__(known, "empty_is_zero", True)
+        return super().init(key, known)
 
     def ranking(self, state: OnePassState, values: Array) -> Array:
         return values
 
     def query_range(self, space: Space) -> tuple[int, int]:
-        return (space.num_items * space.num_types,) * 2
+        return (int(_open_pairs(space).sum()),) * 2

@@ -30,6 +30,7 @@ ALGORITHMS: dict[str, type] = {
     "stochastic-greedy": algos.StochasticGreedy,
     "threshold-greedy": algos.ThresholdGreedy,
     "knapsack-greedy": algos.KnapsackGreedy,
+    "one-guess-greedy": algos.OneGuessGreedy,
     "unconstrained-greedy": algos.UnconstrainedGreedy,
     "randomized-monotone": algos.RandomizedMonotone,
     "randomized-non-monotone": algos.RandomizedNonMonotone,

@@ -2,83 +2,136 @@
 
 import dataclasses
 import functools
-import math
-from collections.abc import Iterable
-from fractions import Fraction
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ksubjax.constraints import sampling
+from ksubjax.constraints import money, sampling
 from ksubjax.constraints.base import Constraint
-from ksubjax.support import randomness, validation
-from ksubjax.support.arrays import indices, tally
+from ksubjax.constraints.limits import Limit
+from ksubjax.support import labels, randomness, validation
+from ksubjax.support.arrays import indices, one_hot, tally
 
 _MOST_UNITS = 2**30
 
 
-@dataclasses.dataclass(frozen=True, init=False)
+@dataclasses.dataclass(frozen=True, init=False, repr=False)
 class Knapsack(Constraint):
-    """The assigned items cost at most `budget` in all, whatever their types.
+    """The assigned items cost at most `budget`.
 
-    Costs add up as the decimals that were typed, so three of 0.1 fit in 0.3. If their total
-    needs more than nine digits, each is rounded up in the ninth.
+    Costs add up exactly, as the decimals that were typed, so three of 0.1 fit in 0.3. A number of
+    more than 13 digits was computed, and has the benefit of its rounding: three of 1 / 3 fit in 1.
 
     Args:
-      costs: [n] positive numbers.
-      budget: the most that may be spent.
+      costs: [n], or [n, k] where they differ by type; in order or by label. None is negative.
+      budget: the most that may be spent in all; or on each type, in order or by label.
     """
 
-    costs: tuple[float, ...]
-    budget: float
+    costs: Any
+    budget: Any
 
-    def __init__(self, costs: Iterable[float], budget: float) -> None:
-        prices = validation.real_array("costs", costs, least=0)
-        if prices.ndim != 1 or not prices.all():
-            raise ValueError("costs must be a flat list with one positive cost for each item.")
-        object.__setattr__(self, "costs", tuple(prices.tolist()))
-        object.__setattr__(self, "budget", validation.real_number("budget", budget, least=0))
+    def __init__(self, costs: Any, budget: Any) -> None:
+        costs, budget = labels.keyed(costs), labels.keyed(budget)
+        if not isinstance(costs, labels.Keyed):
+            prices = validation.real_array("costs", costs, least=0)
+            if prices.ndim not in (1, 2) or not prices.size:
+                raise ValueError("costs must have one cost for each item, or each item and type.")
+            costs = tuple(prices.tolist() if prices.ndim == 1 else map(tuple, prices.tolist()))
+        if not isinstance(budget, labels.Keyed) and np.ndim(budget):
+            budget = tuple(validation.real_number("budget", one, least=0) for one in budget)
+        elif not isinstance(budget, labels.Keyed):
+            budget = validation.real_number("budget", budget, least=0)
+        object.__setattr__(self, "costs", costs)
+        object.__setattr__(self, "budget", budget)
 
-    @functools.cached_property
-    def _units(self) -> tuple[np.ndarray, int]:
-        """Costs and budget as integers, so that no sum depends on its order."""
-        budget = Fraction(repr(self.budget))
-        costs = [min(Fraction(repr(cost)), 2 * budget or Fraction(1)) for cost in self.costs]
-        total = sum(costs)
-        scale = min(
-            Fraction(math.lcm(*(c.denominator for c in costs))), Fraction(_MOST_UNITS) / total
-        )
-        units = np.array([math.ceil(cost * scale) for cost in costs], np.int32)
-        return units, min(math.floor(budget * scale), int(units.sum()))
+    def __repr__(self) -> str:
+        short = isinstance(self.costs, labels.Keyed) or np.size(self.costs) <= 8
+        costs = repr(self.costs) if short else f"<{len(self.costs):,} items>"
+        return f"Knapsack(costs={costs}, budget={self.budget!r})"
 
-    def _room(self, assignment: Array) -> Array:
-        costs, budget = self._units
-        return budget - jnp.sum(jnp.where(assignment > 0, costs, 0), dtype=jnp.int32)
+    def __hash__(self) -> int:
+        return hash((self.costs[:64] if isinstance(self.costs, tuple) else 0, self.budget))
+
+    def in_words(self, items: labels.Labels, types: labels.Labels) -> str:
+        return f"Knapsack(budget={self.budget!r})"
+
+    def with_labels(self, items: labels.Labels, types: labels.Labels) -> Constraint:
+        costs = labels.by_pair("costs", self.costs, items, types)
+        budget = labels.arrange("budget", self.budget, types, closed=True)
+        return self if costs is self.costs and budget is self.budget else Knapsack(costs, budget)
 
     def check(self, num_items: int, num_types: int) -> None:
         if len(self.costs) != num_items:
             raise ValueError(f"costs has {len(self.costs)} entries for {num_items} items.")
+        for name, row in (("Each row of costs", self.costs[0]), ("budget", self.budget)):
+            if np.ndim(row) and len(row) != num_types:
+                raise ValueError(f"{name} has {len(row)} entries for {num_types} types.")
+
+    @functools.cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """Costs, float64[n, k] or [n, 1] if types play no part, and budgets, [k] or [1]."""
+        costs = np.array(self.costs, float).reshape(len(self.costs), -1)
+        budgets = np.array(self.budget, float).reshape(-1)
+        return costs * np.ones_like(budgets), budgets
+
+    @property
+    def ignores_types(self) -> bool:
+        return self._tables[0].shape[1] == 1
+
+    @functools.cached_property
+    def _units(self) -> tuple[np.ndarray, np.ndarray]:
+        """`_tables` in int64."""
+        costs, budgets = self._tables
+        shares = np.split(costs, len(budgets), axis=1)
+        units, most = zip(*map(money.in_units, shares, budgets.tolist()), strict=True)
+        return np.hstack(units), np.array(most, np.int64)
+
+    @functools.cached_property
+    def _digits(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """`_units` with a first axis of digits, whose sums fit int32, and the bits of a digit."""
+        costs, budgets = self._units
+        small = costs.sum(dtype=float) < _MOST_UNITS
+        bits = 30 if small else 30 - len(costs).bit_length()
+        count = -(-int(budgets.max() + 1).bit_length() // bits)
+        return money.in_digits(costs, bits, count), money.in_digits(budgets, bits, count), bits
+
+    def _room(self, assignment: Array) -> Array:
+        """int32[digits, budgets], what is left."""
+        costs, budgets, _ = self._digits
+        held = (
+            (assignment > 0)[:, None] if self.ignores_types else one_hot(assignment, costs.shape[2])
+        )
+        spent = jnp.where(held, costs, 0).reshape(len(costs), -1, budgets.shape[1])
+        return budgets - spent.sum(axis=1, dtype=jnp.int32)
 
     def feasible(self, assignment: Array) -> Array:
-        return self._room(assignment) >= 0
+        return money.covers(self._room(assignment), self._digits[2]).all()
 
     def extensions(self, assignment: Array, num_types: int) -> Array:
-        fits = (assignment == 0) & (self._room(assignment) >= self._units[0])
-        return jnp.broadcast_to(fits[:, None], (fits.size, num_types))
+        costs, _, bits = self._digits
+        fits = money.covers(self._room(assignment)[:, None] - costs, bits)
+        return jnp.broadcast_to(fits & (assignment == 0)[:, None], (len(fits), num_types))
 
     def rank(self, num_items: int, num_types: int) -> int:
-        costs, budget = self._units
-        return int(np.sum(np.cumsum(np.sort(costs)) <= budget))
+        costs, budgets = self._units
+        cheapest = costs.min(axis=1, keepdims=True) if len(budgets) == 1 else costs
+        return min(int(np.sum(np.sort(cheapest, axis=0).cumsum(0, float) <= budgets)), num_items)
+
+    def linear_limits(self, num_items: int, num_types: int) -> tuple[Limit, ...]:
+        costs, budgets = self._units
+        return (Limit(np.arange(len(budgets)), costs.astype(float), budgets.astype(float)),)
+
+    def pair_shares(self, num_items: int, num_types: int) -> np.ndarray:
+        costs, budgets = self._tables
+        return costs / np.where(budgets > 0, budgets, 1) * np.ones(num_types)
 
     def heaviest(self, weights: Array) -> Array:
         """The heavier of two full assignments: one filled by weight, one by weight per cost."""
         empty = jnp.zeros(len(weights), jnp.int32)
-        orders = jnp.stack([weights, weights / jnp.array(self.costs, jnp.float32)[:, None]])
-        by_weight, by_density = jax.vmap(self.fill, (None, 0))(empty, orders)
-        lead = jnp.where(by_weight > 0, 1, 0) - jnp.where(by_density > 0, 1, 0)
-        return jnp.where(jnp.sum(lead * weights.max(axis=1)) > 0, by_weight, by_density)
+        return heavier_fill(self, empty, weights, prices_of(self, *weights.shape))
 
     def sample(self, key: Array, num_items: int, num_types: int) -> Array:
         order = randomness.uniform(key, (num_items, num_types))
@@ -86,26 +139,36 @@ class Knapsack(Constraint):
 
     def sample_pairs(self, key: Array, count: int, num_items: int, num_types: int) -> Array | None:
         rank = self.rank(num_items, num_types)
-        if not sampling.is_sparse(8 * rank, num_items):
+        if not self.ignores_types or not sampling.is_sparse(8 * rank, num_items):
             return None
-        order = np.argsort(self._units[0], kind="stable")
-        costs = jnp.asarray(self._units[0][order])
+        (digits, budget, bits), order = (
+            self._digits,
+            np.argsort(self._units[0][:, 0], kind="stable"),
+        )
+        costs = jnp.asarray(digits[:, order, 0])
 
         def take(slot: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             # In order of cost, the items that still fit come first. `taken` is kept sorted.
             taken, room = carry
-            fitting = jnp.searchsorted(costs, room, side="right").astype(jnp.int32)
+            steps = num_items.bit_length()
+
+            def halve(step: Array, known: Array) -> Array:
+                ahead = known + (jnp.int32(1 << steps - 1) >> step)
+                fits = (ahead <= num_items) & money.covers(room - costs[:, ahead - 1], bits)
+                return jnp.where(fits, ahead, known)
+
+            fitting = lax.fori_loop(jnp.int32(0), jnp.int32(steps), halve, jnp.zeros_like(room[0]))
             left = fitting - tally(taken < fitting, axis=0)
             place = randomness.below(for_items[slot], left)
             place += tally((taken < fitting) & (taken - indices(rank)[:, None] <= place), axis=0)
             place = jnp.where(left > 0, place, num_items)
             before = jnp.roll(taken, 1, axis=0).at[0].set(-1)
-            return jnp.clip(place, before, taken), room - jnp.where(left > 0, costs[place], 0)
+            return jnp.clip(place, before, taken), room - jnp.where(left > 0, costs[:, place], 0)
 
         for_items, for_types = randomness.word_pairs(key, (rank, count))
         start = (
             jnp.full((rank, count), num_items, jnp.int32),
-            jnp.full(count, np.int32(self._units[1])),
+            jnp.tile(budget, (1, count)),
         )
         taken = lax.fori_loop(jnp.int32(0), jnp.int32(rank), take, start)[0]
         items = jnp.asarray(order, jnp.int32)[taken]
@@ -113,8 +176,32 @@ class Knapsack(Constraint):
         return jnp.where(num_items > taken.T, pairs, -1)
 
     def may_follow(self, assignment: Array, num_types: int) -> Array:
-        # The items from the next one on must be able to crowd out each item passed over.
-        costs = jnp.asarray(self._units[0])
+        if not self.ignores_types:
+            return super().may_follow(assignment, num_types)
+        # The items from the next one on must be able to crowd out each item passed over. Rounding
+        # the costs up, to fit int32, can only let more through.
+        units, budget = self._units[0][:, 0], int(self._units[1][0])
+        step = int(units.sum(dtype=float) // _MOST_UNITS) + 1
+        costs = jnp.asarray(-(-units // step), jnp.int32)
+        room = budget // step - jnp.sum(jnp.where(assignment > 0, costs, 0), dtype=jnp.int32)
         passed = jnp.roll(lax.cummin(jnp.where(assignment == 0, costs, _MOST_UNITS)), 1)
-        least_left = self._room(assignment) - lax.cumsum(costs, reverse=True)
-        return (indices(costs.size) == 0) | (passed > least_left)
+        return (indices(costs.size) == 0) | (passed > room - lax.cumsum(costs, reverse=True))
+
+
+def prices_of(constraint: Constraint, num_items: int, num_types: int) -> Any:
+    """float32[n, k] positive numbers to divide gains by, or None if nothing has a cost."""
+    prices = constraint.pair_shares(num_items, num_types)
+    if prices is None:
+        return None
+    if isinstance(constraint, Knapsack) and not np.ndim(constraint.budget):
+        prices = constraint._tables[0] * np.ones(num_types)  # Shares would round, and break ties.
+    # Free pairs come first, and among themselves go by gain.
+    cheapest = prices[prices > 0].min(initial=1)
+    return np.clip(prices, max(cheapest * 1e-6, 1e-30), 1e30).astype(np.float32)
+
+
+def heavier_fill(constraint: Constraint, start: Array, weights: Array, prices: np.ndarray) -> Array:
+    """int32[n], the heavier of `start` filled by `weights`: [n, k], and by weight per price."""
+    fills = jax.vmap(constraint.fill, (None, 0))(start, jnp.stack([weights, weights / prices]))
+    by_weight, by_price = jnp.where(one_hot(fills, weights.shape[1]), weights, 0).sum(axis=2)
+    return jnp.where(jnp.sum(by_weight - by_price) > 0, *fills)

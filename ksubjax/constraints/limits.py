@@ -1,13 +1,9 @@
-"""Constraints as linear inequalities, which is how solvers and bounds on the host see them."""
+"""What constraints say of themselves to solvers and bounds on the host."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from ksubjax.constraints.base import Constraint
-from ksubjax.constraints.knapsack import Knapsack
-from ksubjax.constraints.size import IndividualSize, PartitionMatroid, TotalSize, Unconstrained
 
 
 class Limit(NamedTuple):
@@ -24,14 +20,32 @@ class Limit(NamedTuple):
     capacities: ArrayLike
 
 
-def limits_of(constraint: Constraint, n: int, k: int) -> tuple[tuple[Limit, ...], bool]:
-    """Limits that every feasible assignment keeps, and whether keeping them is enough."""
-    if type(constraint) in (Unconstrained, TotalSize, PartitionMatroid):
-        groups, quotas = constraint.quotas(n)  # type: ignore[attr-defined]
-        return (Limit(groups[:, None], 1, quotas),), True
-    if type(constraint) is IndividualSize:
-        return (Limit(np.arange(k), 1, constraint.budgets),), True
-    if type(constraint) is Knapsack:
-        costs, budget = constraint._units
-        return (Limit(0, costs[:, None], [budget]),), True
-    return (), False
+class Demands(NamedTuple):
+    """What a final answer must hold, where a limit says what it may.
+
+    Attributes:
+      start: int32[n], the fixed pairs.
+      items: bool[n], the items that must have some type.
+      least: int32[k], the fewest items of each type.
+    """
+
+    start: np.ndarray
+    items: np.ndarray
+    least: np.ndarray
+
+    @classmethod
+    def none(cls, num_items: int, num_types: int) -> "Demands":
+        start = np.zeros(num_items, np.int32)
+        return cls(start, start > 0, np.zeros(num_types, np.int32))
+
+    @property
+    def outstanding(self) -> bool:
+        """Whether the fixed pairs alone leave any unmet."""
+        return not self.met_by(self.start)
+
+    def met_by(self, assignments: Any) -> Any:
+        """Whether `assignments`: int32[..., n], in NumPy or JAX, hold the items and the counts."""
+        met = ((assignments > 0) | ~self.items).all(axis=-1)
+        for index in np.flatnonzero(self.least).tolist():
+            met &= (assignments == index + 1).sum(axis=-1, dtype=np.int32) >= self.least[index]
+        return met

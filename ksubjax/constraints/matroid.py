@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Set
 from typing import Any
 
 import jax
@@ -11,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ksubjax.constraints.base import Constraint
+from ksubjax.constraints.base import Constraint, SameSize
+from ksubjax.support import labels
 from ksubjax.support.arrays import argmax, indices
 from ksubjax.support.user_function import UserFunction
 
 
-class ItemMatroid(Constraint):
+class ItemMatroid(SameSize):
     """A constraint that holds when the assigned items are independent in a matroid."""
 
     @abc.abstractmethod
@@ -84,19 +85,27 @@ class GraphicMatroid(ItemMatroid):
     """Items are the edges of a graph, and the assigned ones must form no cycle.
 
     Args:
-      edges: [n] pairs of node labels. Parallel edges and loops are allowed.
+      edges: a pair of node labels for each item, in order or by label.
+        Parallel edges and loops are allowed.
     """
 
     edges: tuple[tuple[int, int], ...]
 
     def __init__(self, edges: Iterable[tuple[Hashable, Hashable]]) -> None:
-        numbers: dict[Hashable, int] = {}
-        pairs = []
-        for edge in edges.tolist() if hasattr(edges, "tolist") else edges:
-            if not isinstance(edge, tuple | list) or len(edge) != 2:
-                raise ValueError(f"Each edge must be a pair of nodes, not {edge!r}.")
-            pairs.append(tuple(numbers.setdefault(node, len(numbers)) for node in edge))
-        object.__setattr__(self, "edges", tuple(pairs))
+        # NetworkX's view of edges is a set of them, and only incidentally a mapping.
+        listed = edges if isinstance(edges, Set) else labels.keyed(edges, width=2)
+        if not isinstance(listed, labels.Keyed):
+            listed = edges.tolist() if hasattr(edges, "tolist") else list(edges)
+            for edge in listed:
+                if not isinstance(edge, tuple | list) or len(edge) != 2:
+                    raise ValueError(f"Each edge must be a pair of nodes, not {edge!r}.")
+            ends = labels.numbered("edges", (node for edge in listed for node in edge))[0]
+            listed = tuple(zip(ends[::2], ends[1::2], strict=True))
+        object.__setattr__(self, "edges", listed)
+
+    def with_labels(self, items: labels.Labels, types: labels.Labels) -> Constraint:
+        edges = labels.arrange("edges", self.edges, items)
+        return self if edges is self.edges else GraphicMatroid(edges)
 
     def check(self, num_items: int, num_types: int) -> None:
         if len(self.edges) != num_items:

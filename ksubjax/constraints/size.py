@@ -14,9 +14,10 @@ import numpy as np
 from jax import Array, lax
 
 from ksubjax.constraints import sampling
-from ksubjax.constraints.base import Constraint
+from ksubjax.constraints.base import Constraint, SameSize
+from ksubjax.constraints.limits import Limit
 from ksubjax.constraints.matroid import ItemMatroid
-from ksubjax.support import randomness, validation
+from ksubjax.support import labels, randomness, validation
 from ksubjax.support.arrays import argmax, indices, one_hot, running_sum, tally
 
 
@@ -41,6 +42,10 @@ class _Quotas(ItemMatroid):
 
     def rank(self, num_items: int, num_types: int) -> int:
         return int(self.quotas(num_items)[1].sum())
+
+    def linear_limits(self, num_items: int, num_types: int) -> tuple[Limit, ...]:
+        groups, quotas = self.quotas(num_items)
+        return (Limit(groups[:, None], 1, quotas),)
 
     def count(self, num_items: int, num_types: int) -> int:
         groups, quotas = self.quotas(num_items)
@@ -124,7 +129,7 @@ class PartitionMatroid(_Quotas):
     """At most so many items from each group.
 
     Args:
-      groups: [n] the group of each item.
+      groups: the group of each item, in order or by label, as `read_groups` gives them.
       capacities: one number for every group, a mapping from group to number, or a sequence
         indexed by group when groups are numbered from 0.
     """
@@ -135,40 +140,70 @@ class PartitionMatroid(_Quotas):
     def __init__(
         self, groups: Iterable[Hashable], capacities: int | Sequence[int] | Mapping[Hashable, int]
     ) -> None:
-        names = groups.tolist() if hasattr(groups, "tolist") else list(groups)
-        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-        if isinstance(capacities, Mapping):
-            by_name: dict[Hashable, Any] = dict(capacities)
-        elif np.ndim(capacities) == 0:
-            by_name = dict.fromkeys(numbers, capacities)
-        else:
-            by_name = dict(enumerate(np.asarray(capacities).tolist()))
-        for name in numbers.keys() - by_name.keys():
-            raise ValueError(f"Group {name!r} has no capacity. Give one for every group.")
-        limits = [validation.whole_number(f"The capacity of {n!r}", by_name[n]) for n in numbers]
-        object.__setattr__(self, "groups", tuple(numbers[name] for name in names))
-        object.__setattr__(self, "capacities", tuple(limits))
+        table, limits = labels.keyed(groups, width=1), labels.keyed(capacities)
+        if not isinstance(limits, labels.Keyed):
+            limits = np.asarray(limits).tolist()
+            limits = tuple(limits) if isinstance(limits, list) else limits
+        if not isinstance(table, labels.Keyed):
+            listed = groups.tolist() if hasattr(groups, "tolist") else groups
+            codes, names = labels.numbered("groups", listed)
+            table, limits = tuple(codes), _capacities(limits, names)
+        object.__setattr__(self, "groups", table)
+        object.__setattr__(self, "capacities", limits)
+
+    def with_labels(self, items: labels.Labels, types: labels.Labels) -> Constraint:
+        groups = labels.arrange("groups", self.groups, items)
+        return self if groups is self.groups else PartitionMatroid(groups, self.capacities)
 
     def check(self, num_items: int, num_types: int) -> None:
         if len(self.groups) != num_items:
             raise ValueError(f"groups has {len(self.groups)} entries for {num_items} items.")
 
     def quotas(self, num_items: int) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(self.groups, labels.Keyed):
+            return PartitionMatroid(list(self.groups), self.capacities).quotas(num_items)
         groups = np.array(self.groups, np.int32)
         return groups, np.minimum(self.capacities, np.bincount(groups)).astype(np.int32)
 
 
+def _capacities(given: Any, groups: list[Hashable]) -> tuple[int, ...]:
+    """The capacity of each of `groups`. Those in a sequence are for the groups 0, 1 and so on."""
+    if isinstance(given, labels.Keyed) and given.kind != "mapping" and not given.names_any(groups):
+        if given.kind == "index":
+            labels.warn("capacities is taken by position, as its labels match no group.")
+        given = given.values
+    if isinstance(given, labels.Keyed):
+        given = dataclasses.replace(given, kind="mapping")
+        limits = labels.arrange("capacities", given, groups)
+    elif isinstance(given, tuple):
+        places = list(map(labels.Index(range(len(given))).get, groups))
+        if None in places:
+            name = groups[places.index(None)]
+            raise ValueError(f"Group {name!r} has no capacity. Give one for every group.")
+        limits = [given[place] for place in places if place is not None]
+    else:
+        limits = [given] * len(groups)
+    named = zip(groups, limits, strict=True)
+    return tuple(validation.whole_number(f"The capacity of {g!r}", limit) for g, limit in named)
+
+
 @dataclasses.dataclass(frozen=True, init=False)
-class IndividualSize(Constraint):
-    """At most `budgets[i]` items of type i + 1."""
+class IndividualSize(SameSize):
+    """At most so many items of each type. `budgets` lists them in order, or gives them by label."""
 
     budgets: tuple[int, ...]
 
     def __init__(self, budgets: Iterable[int]) -> None:
-        if not isinstance(budgets, Iterable):
+        if not isinstance(labels.keyed(budgets), Iterable):
             raise ValueError(f"budgets must list one budget for each type, not {budgets!r}.")
-        checked = [validation.whole_number(f"budgets[{i}]", b) for i, b in enumerate(budgets)]
-        object.__setattr__(self, "budgets", tuple(checked))
+        object.__setattr__(self, "budgets", counts_by_type("budgets", budgets))
+
+    def with_labels(self, items: labels.Labels, types: labels.Labels) -> Constraint:
+        budgets = labels.arrange("budgets", self.budgets, types, closed=True)
+        return self if budgets is self.budgets else IndividualSize(budgets)
+
+    def linear_limits(self, num_items: int, num_types: int) -> tuple[Limit, ...]:
+        return (Limit(np.arange(num_types), 1, np.minimum(self.budgets, num_items)),)
 
     def check(self, num_items: int, num_types: int) -> None:
         if len(self.budgets) != num_types:
@@ -233,6 +268,13 @@ class IndividualSize(Constraint):
             return None
         types = np.arange(1, num_types + 1, dtype=np.int32).repeat(self.budgets)
         return sampling.any_items(key, count, types, (num_items, num_types), rank)
+
+
+def counts_by_type(name: str, given: Any) -> Any:
+    """A tuple of whole numbers, or a `Keyed` that waits for the labels."""
+    if isinstance(table := labels.keyed(given), labels.Keyed):
+        return table
+    return tuple(validation.whole_number(f"{name}[{i}]", count) for i, count in enumerate(given))
 
 
 def _splits(earlier: list[int], items: int, budget: int) -> list[int]:

@@ -99,8 +99,10 @@ def ad_allocation(weights: Any, contracts: Iterable[Any], *, click_rates: Any) -
     if not isinstance(contracts, Iterable) or len(listed := list(contracts)) != num_types:
         raise ValueError(f"contracts must list one number for each of {num_types} advertisers.")
     limits = tuple(min(validation.whole_number("A contract", c), num_items) for c in listed)
-    given = _by_pair(click_rates, rows, columns)
+    given = labels.by_pair("click_rates", click_rates, rows, columns)
     rates = validation.real_array("click_rates", given, least=0, most=1)
+    if given is not click_rates and rates.shape == (num_items,):
+        rates = rates[:, None] * np.ones(num_types)
     if rates.shape not in ((), worth.shape):
         raise ValueError(f"click_rates has shape {rates.shape}, but weights has {worth.shape}.")
     rates = np.broadcast_to(rates, worth.shape).copy()
@@ -127,15 +129,3 @@ def ad_allocation(weights: Any, contracts: Iterable[Any], *, click_rates: Any) -
             weights=ranked_worth, click_rates=np.take_along_axis(rates, ranked, axis=0)
         ),
     )
-
-
-def _by_pair(rates: Any, items: labels.Labels, types: labels.Labels) -> Any:
-    """Labelled click rates as [n, k], whether they came by pair, by advertiser or by impression."""
-    table = labels.keyed(rates)
-    if not isinstance(table, labels.Keyed):
-        return rates
-    is_flat = not any(isinstance(value, tuple | labels.Keyed) for value in table.values)
-    if is_flat and table.names_any(types) and not table.names_any(items):
-        return [labels.arrange("click_rates", table, types, closed=True)] * len(items)
-    rows = labels.arrange("click_rates", table, items, types)
-    return [[row] * len(types) if np.ndim(row) == 0 else row for row in rows]

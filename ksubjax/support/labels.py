@@ -129,6 +129,12 @@ class Keyed:
             raise ValueError("Values by label have no order until they meet a Problem or Learner.")
         return iter(self.values)
 
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, place: int) -> Any:
+        return tuple(self)[place]
+
     def names_any(self, labels: Labels) -> bool:
         """Whether any key that the user chose is one of `labels`."""
         index = Index(labels)
@@ -154,6 +160,10 @@ class Keyed:
         if self.kind == "default" and covers:
             warn(f"{name} is too long to go by position, so its row numbers are read as labels.")
         if self.kind in ("default", "counting") and not covers:
+            if (
+                isinstance(next(iter(self.keys), 0), str) and len(labels) > 1
+            ):  # A file that has no labels.
+                warn(f"{name} has no labels, so it is taken in the order {listing(labels)}.")
             return True
         if all(place is None for place in places):
             warn(
@@ -169,34 +179,38 @@ class Keyed:
         return False
 
 
-def keyed(given: Any) -> Any:
-    """A `Keyed` if `given` or any row of it has labels, and otherwise `given` itself."""
+def keyed(given: Any, *, width: int | None = None) -> Any:
+    """A `Keyed` if `given` or any row of it has labels, and otherwise `given` itself.
+
+    A frame may have its labels in its first column, as one read from a file often does. That is so
+    if the column is text; or, where each label has `width` values, if there is one column more.
+    """
     pandas = sys.modules.get("pandas")  # Whoever has a Series has imported it.
+    if isinstance(given, Keyed):
+        return given
     if isinstance(given, Mapping):
         return Keyed(tuple(map(_frozen, given)), tuple(map(_frozen, given.values())), "mapping")
     if pandas and isinstance(given, pandas.Series):
         return _indexed(given.index, given.tolist())
     if pandas and isinstance(given, pandas.DataFrame):
-        # A table read from a file often has its labels in the first column.
-        if given.shape[1] > 1 and _kind(given.index) != "index" and _has_labels_first(given):
+        if _has_labels_first(given, width):
             given = given.set_index(given.columns[0])
         columns = _indexed(given.columns, range(given.shape[1]))
         return dataclasses.replace(
             _indexed(given.index, given.to_numpy(object).tolist()), columns=columns
         )
     if all(hasattr(given, part) for part in ("values", "rows", "columns")):  # from read_weights
-        columns = Keyed(tuple(given.columns), tuple(range(len(given.columns))), "index")
-        rows = Keyed(tuple(given.rows), _frozen(given.values), "index", columns)
-        counts = rows.keys == tuple(str(i + 1) for i in range(len(rows.keys)))
-        return dataclasses.replace(rows, kind="counting") if counts else rows
+        columns = _from_file(given.columns, range(len(given.columns)))
+        return dataclasses.replace(_from_file(given.rows, _frozen(given.values)), columns=columns)
     if isinstance(given, list | tuple) and any(hasattr(row, "keys") for row in given):
         return Keyed((), tuple(map(_frozen, given)), "list")
     return given
 
 
-def _has_labels_first(frame: Any) -> bool:
-    first = frame.iloc[:, 0]
-    return first.is_unique and all(isinstance(cell, str) for cell in first)
+def _has_labels_first(frame: Any, width: int | None) -> bool:
+    if width is not None:
+        return frame.shape[1] == width + 1
+    return frame.shape[1] > 1 and all(isinstance(cell, str) for cell in frame.iloc[:, 0])
 
 
 def _kind(index: Any) -> Literal["index", "counting", "default"]:
@@ -208,6 +222,12 @@ def _kind(index: Any) -> Literal["index", "counting", "default"]:
 
 def _indexed(index: Any, values: Iterable[Any]) -> Keyed:
     return Keyed(tuple(index.tolist()), tuple(map(_frozen, values)), _kind(index))
+
+
+def _from_file(keys: Labels, values: Iterable[Any]) -> Keyed:
+    """Where a file has no labels, its reader counts from "1"."""
+    counts = list(keys) == [str(i + 1) for i in range(len(keys))]
+    return Keyed(tuple(keys), tuple(values), "counting" if counts else "index")
 
 
 def _frozen(value: Any) -> Any:
@@ -258,7 +278,8 @@ def arrange(
     else:
         rows, names = _by_label(name, table, labels, default, closed), labels  # type: ignore[assignment]
     if table.columns is not None:
-        if len(table.columns.keys) == 1 and not table.columns.names_any(columns or ()):
+        named = table.columns.kind == "index" and table.columns.names_any(columns or ())
+        if len(table.columns) == 1 and not named:
             return [row if row is default else row[0] for row in rows]
         if columns is not None:
             order = arrange(f"A row of {name}", table.columns, columns, closed=True)
@@ -269,6 +290,20 @@ def arrange(
         arrange(f"{name}[{label!r}]", row, columns, closed=True)
         for label, row in zip(names, rows, strict=True)
     ]
+
+
+def by_pair(name: str, given: Any, items: Labels, types: Labels) -> Any:
+    """[n] or [n, k] values, whether they were labelled by item, by type or by both."""
+    table = keyed(given)
+    if not isinstance(table, Keyed):
+        return given
+    is_flat = not any(isinstance(value, tuple | Keyed) for value in table.values)
+    if is_flat and table.names_any(types) and not table.names_any(items):
+        return [arrange(name, table, types, closed=True)] * len(items)
+    rows = arrange(name, table, items, types)
+    if not any(isinstance(row, list | tuple) for row in rows):
+        return rows
+    return [row if isinstance(row, list | tuple) else [row] * len(types) for row in rows]
 
 
 def _upright(table: Keyed, labels: Labels, columns: Labels) -> Keyed:
