@@ -24,13 +24,13 @@ from ksubjax.support.arrays import indices
 _MOST_ROUNDS = 10_000
 
 
-def _demand(holds: Any, rule: str) -> None:
+def demand(holds: Any, rule: str) -> None:
     if not holds:
         raise AssertionError(rule)
 
 
 @contextlib.contextmanager
-def _demanding(rule: str) -> Iterator[None]:
+def demanding(rule: str) -> Iterator[None]:
     """Turns whatever the user's code raises into a broken rule."""
     try:
         yield
@@ -58,22 +58,22 @@ def environment(env: Environment) -> None:
     def play(env: Environment, key: Array, actions: Array) -> Array:
         return env.play(key, actions)
 
-    with _demanding("play must work under jit, with the environment as an argument."):
+    with demanding("play must work under jit, with the environment as an argument."):
         shapes = {size: jax.eval_shape(play, env, key, actions[:size]) for size in (1, 33)}
     for size, shape in shapes.items():
-        _demand(
+        demand(
             (shape.shape, shape.dtype) == ((size,), jnp.float32),
             f"play must give float32[{size}] for {size} actions, "
             f"not {shape.dtype}{list(shape.shape)}.",
         )
     keys = jax.random.split(key, 512)
-    with _demanding("play must work under vmap."):
+    with demanding("play must work under vmap."):
         rewards = np.asarray(jax.jit(jax.vmap(play, (None, 0, None)))(env, keys, actions), float)
-    _demand(
+    demand(
         np.all((rewards >= low - rounding) & (rewards <= high + rounding)),
         f"Rewards ran from {rewards.min():g} to {rewards.max():g}, outside reward_range.",
     )
-    _demand(
+    demand(
         np.allclose(env.play(keys[0], actions), rewards[0], rtol=0, atol=rounding),
         "play must give the same rewards for the same key, with or without jit and vmap.",
     )
@@ -81,7 +81,7 @@ def environment(env: Environment) -> None:
     alike = jnp.tile(actions[rewards.std(axis=0).argmax()], (33, 1))
     repeats = np.asarray(jax.jit(jax.vmap(play, (None, 0, None)))(env, keys, alike), float)
     # The mean of 33 independent plays has 1/33 of one play's variance, to within about 6%.
-    _demand(
+    demand(
         33 * repeats.mean(axis=1).var() <= 2 * repeats.var() + rounding**2,
         "The plays of one call must be independent, but they move together.",
     )
@@ -89,14 +89,14 @@ def environment(env: Environment) -> None:
     # The last term allows for rewards that are too rare to have been seen.
     tolerance = 6 * rewards.std(axis=0) / np.sqrt(len(keys)) + 10 * (high - low) / len(keys)
     if space.empty_is_zero:
-        _demand(
+        demand(
             abs(rewards[:, 0].mean()) <= tolerance[0], "empty_is_zero is set, but f(0) is not 0."
         )
     if has_value(env):
-        with _demanding("value must work under jit."):
+        with demanding("value must work under jit."):
             values = jax.jit(lambda env, actions: env.value(actions))(env, actions)
-        _demand(values.shape == (33,), f"value must have shape [33], not {list(values.shape)}.")
-        _demand(
+        demand(values.shape == (33,), f"value must have shape [33], not {list(values.shape)}.")
+        demand(
             np.all(np.abs(rewards.mean(axis=0) - np.asarray(values)) <= tolerance),
             "value must be the mean of play, but they differ.",
         )
@@ -111,33 +111,34 @@ def algorithm(algorithm: Algorithm, space: Space) -> None:
         feasible = jax.vmap(space.feasible)(queries.actions(indices(queries.mask.size)))
         return queries.mask, feasible, algorithm.done(state), solution, space.feasible(solution)
 
-    with _demanding("init, ask, tell, done and solution must work under jit and vmap."):
+    with demanding("init, ask, tell, done and solution must work under jit and vmap."):
         states = jax.jit(jax.vmap(lambda key: algorithm.init(key, space)))(keys)
         looks, tells = jax.jit(jax.vmap(look)), jax.jit(jax.vmap(algorithm.tell))
         mask, _, _, solutions, _ = looks(states)
         told = tells(states, jnp.zeros(mask.shape, jnp.float32))
-    _demand(_layout(told) == _layout(states), "tell must keep the state's shapes and dtypes.")
+    demand(_layout(told) == _layout(states), "tell must keep the state's shapes and dtypes.")
     _check_assignments("solution", solutions[0], space)
 
     random, counts = np.random.RandomState(0), np.zeros(len(keys), int)
     for _ in range(_MOST_ROUNDS):
         mask, feasible, done, _, solution_feasible = map(np.asarray, looks(states))
-        _demand(feasible[mask].all(), "Every unmasked query must be feasible.")
-        _demand(solution_feasible.all(), "The solution must be feasible at every step.")
+        demand(feasible[mask].all(), "Every unmasked query must be feasible.")
+        demand(solution_feasible.all(), "The solution must be feasible at every step.")
         counts += mask.sum(axis=1) * ~done
         values, others = random.uniform(*space.reward_range, (2, *mask.shape)).astype(np.float32)
         told = tells(states, values)
         if done.all():
-            _demand(_same(told, states), "tell must do nothing once the algorithm is done.")
+            _demand_final(looks(states)[3], space)
+            demand(_same(told, states), "tell must do nothing once the algorithm is done.")
             break
-        _demand(
+        demand(
             _same(looks(told), looks(tells(states, np.where(mask, values, others)))),
             "The values of masked queries must be ignored.",
         )
         states = told
-    _demand(done.all(), f"The algorithm was not done after {_MOST_ROUNDS:,} rounds.")
+    demand(done.all(), f"The algorithm was not done after {_MOST_ROUNDS:,} rounds.")
     fewest, most = algorithm.query_range(space) or (0, np.inf)
-    _demand(
+    demand(
         fewest <= counts.min() <= counts.max() <= most,
         f"Runs made {counts.tolist()} queries, outside the stated {fewest} to {most}.",
     )
@@ -156,26 +157,31 @@ def policy(policy: Policy, space: Space, *, horizon: int = 1000) -> None:
         return told, plays, solution, feasible & space.feasible(solution)
 
     step = jax.jit(jax.vmap(block))
-    with _demanding("init, ask, tell and solution must work under jit and vmap."):
+    with demanding("init, ask, tell and solution must work under jit and vmap."):
         states = jax.jit(jax.vmap(lambda key: resolved.init(key, space, horizon)))(keys)
         told, plays, solutions, _ = step(states, keys)
-    _demand(_layout(told) == _layout(states), "tell must keep the state's shapes and dtypes.")
+    demand(_layout(told) == _layout(states), "tell must keep the state's shapes and dtypes.")
     _check_assignments("Each action", plays.actions[0, 0], space)
     _check_assignments("solution", solutions[0], space)
     played = 0
     while played < horizon:
         states, plays, _, feasible = step(states, jax.random.split(jax.random.key(played), 2))
         counts = np.asarray(plays.count)
-        _demand(
+        demand(
             1 <= counts.min() <= counts.max() <= plays.actions.shape[1],
             f"count must be from 1 to the number of actions, not {counts.tolist()}.",
         )
-        _demand(feasible.all(), "Every action played, and the solution, must be feasible.")
+        demand(feasible.all(), "Every action played, and the solution, must be feasible.")
         played += int(counts.max())
+    _demand_final(jax.jit(jax.vmap(resolved.solution))(states), space)
+
+
+def _demand_final(solutions: Array, space: Space) -> None:
+    demand(all(map(space.host_final, solutions)), "The last solution must meet the least counts.")
 
 
 def _check_assignments(name: str, assignment: Array, space: Space) -> None:
-    _demand(
+    demand(
         assignment.shape == (space.num_items,) and jnp.issubdtype(assignment.dtype, jnp.integer),
         f"{name} must be int32[{space.num_items}], not {assignment.dtype}{list(assignment.shape)}.",
     )
