@@ -84,6 +84,11 @@ class Problem:
             )
         return given
 
+    def add_notes(self, notes: Iterable[str]) -> None:
+        """Adds to `env.notes`, which say what was dropped or assumed in the data."""
+        if added := tuple(notes):
+            self._env = self._env.replace(notes=(*self._env.notes, *added))
+
     def check(self, assignment: np.ndarray) -> None:
         """Raises ValueError, naming what it breaks, unless int32[n] `assignment` is feasible."""
         self._space.check_final(assignment, self.item_labels, self.type_labels)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pydantic
 
 from ksubjax import envs, readers
-from ksubjax.config.sections import File, Section
+from ksubjax.config.sections import File, NumbersFile, Section, numbers, or_file
 from ksubjax.envs.covering import from_sets, random_covers
 from ksubjax.envs.weights import check_size
 from ksubjax.experiments.data import facebook_file
@@ -23,6 +23,8 @@ class GraphFile(File):
     format: str | None = None
     source: str | int | None = None
     target: str | int | None = None
+    label: str | None = None
+    count: bool | None = None
 
 
 class ReadingsFile(File):
@@ -70,6 +72,7 @@ class _Diffusion(_OnGraph):
     seed: int = 0
     candidates: int | list[str | int] | None = None
     kernel: str = "auto"
+    values: or_file(list[float] | dict[str, float], NumbersFile) | None = None  # type: ignore[valid-type]
 
     def _diffusion(self, folder: Path, factory: Any, schemes: list[str], **options: Any) -> Any:
         graph, count = self.read_graph(folder), self.candidates
@@ -77,6 +80,8 @@ class _Diffusion(_OnGraph):
         check_size(min(named, graph.num_nodes), len(schemes))
         chosen = graph.top_degree(count) if isinstance(count, int) else count
         table = envs.arc_probabilities(graph, schemes, seed=self.seed)
+        if self.values is not None:
+            options["values"] = numbers(self.values, folder)
         env = factory(graph, table, candidates=chosen, kernel=self.kernel, **options)
         return env.replace(notes=graph.notes)
 
@@ -125,15 +130,13 @@ class SensorPlacement(EnvironmentSection):
 
     def layout(self, folder: Path) -> dict[str, tuple[float, float]] | None:
         file = self.positions
-        return (
-            None if file is None else readers.read_positions(file.located(folder), **file.options)
-        )
+        return None if file is None else file.read(readers.read_positions, folder)
 
 
 class AdAllocation(EnvironmentSection):
     weights: WeightsFile
     contracts: list[int] | dict[str, int]
-    click_rates: float | WeightsFile
+    click_rates: or_file(float | dict[str, float | dict[str, float]], WeightsFile)  # type: ignore[valid-type]
 
     def build(self, folder: Path) -> envs.Environment:
         table = readers.read_weights(self.weights.located(folder), **self.weights.options)

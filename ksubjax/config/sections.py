@@ -1,19 +1,20 @@
 """Reads a TOML file, and validates its tables with errors that name the file and the key."""
 
 import contextlib
+import dataclasses
 import os
 import re
 import reprlib
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import pydantic
 
-from ksubjax.readers import read_text
-from ksubjax.support import validation
+from ksubjax.readers import read_numbers, read_text
+from ksubjax.support import labels, validation
 
 _MOST_BYTES = 2**24
 _MOST_DEPTH = 16
@@ -79,6 +80,7 @@ class File(Section):
     header: bool | None = None
     decimal: str | None = None
     comments: str | None = None
+    sheet: str | int | None = None
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -88,6 +90,13 @@ class File(Section):
     @property
     def options(self) -> dict[str, Any]:
         return {name: value for name, value in self.given().items() if name != "path"}
+
+    def read(self, reader: Callable[..., T], folder: Path) -> T:
+        """What `reader` finds in the file. Its notes are passed on."""
+        found = reader(self.located(folder), **self.options)
+        for note in labels.notes_of(found):
+            labels.warn(f"{self.path}: {note}")
+        return found
 
     def located(self, folder: Path) -> Path:
         """The path, relative to the `folder` of the TOML file."""
@@ -105,6 +114,40 @@ class File(Section):
         ]
         spellings = [folder / Path(other).expanduser() for other in others]
         return next(filter(Path.exists, [found, *spellings]), spellings[0])
+
+
+class NumbersFile(File):
+    """A file with a label and some numbers on each row, of which `columns` picks those wanted."""
+
+    columns: str | list[str] | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: value for name, value in super().options.items() if name != "columns"}
+
+
+def numbers(given: Any, folder: Path) -> Any:
+    """The table in `given`, if that is a `NumbersFile`, and otherwise `given` itself."""
+    if not isinstance(given, NumbersFile):
+        return given
+    table = given.read(read_numbers, folder)
+    if given.columns is None:
+        return table
+    wanted = [given.columns] if isinstance(given.columns, str) else given.columns
+    places = labels.Index(table.columns, any_case=True).places(f"columns of {given.path}", wanted)
+    return dataclasses.replace(table, values=table.values[:, places], columns=tuple(wanted))
+
+
+def or_file(values: Any, file: type[File]) -> Any:
+    """The type of a key that holds `values`, or else names a `file` of them."""
+
+    def form(given: Any) -> str:
+        paths = given.items() if isinstance(given, dict) else [("path", given)]
+        named = any(plain_name(key) == "path" and isinstance(path, str) for key, path in paths)
+        return "file" if named or isinstance(given, File) else "values"
+
+    either = Annotated[values, pydantic.Tag("values")] | Annotated[file, pydantic.Tag("file")]
+    return Annotated[either, pydantic.Discriminator(form)]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -145,7 +188,8 @@ def _hint(text: str, error: ValueError) -> str:
 
 @contextlib.contextmanager
 def blaming(place: object) -> Iterator[None]:
-    """Starts the message of any ValueError with `place`."""
+    """Starts the message of any ValueError with `place`, if there is one."""
+    place = f"{place}: " if place else ""
     try:
         yield
     except pydantic.ValidationError as error:
@@ -158,9 +202,9 @@ def blaming(place: object) -> Iterator[None]:
         }.get(fault["type"], f"{fault['msg']}, not {reprlib.repr(fault['input'])}.")
         if fault["type"] == "int_type" and isinstance(fault["input"], float):
             cause += " Write a whole number with no point, such as 10000."
-        raise ValueError(f"{place}: {key + ': ' if key else ''}{cause}") from None
+        raise ValueError(f"{place}{key + ': ' if key else ''}{cause}") from None
     except ValueError as error:
-        raise ValueError(f"{place}: {error}") from None
+        raise ValueError(f"{place}{error}") from None
 
 
 def by_kind(table: Mapping[str, Any], kinds: Mapping[str, type[S]]) -> S:

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Iterable, Set
+from collections.abc import Callable, Iterable, Set
 from typing import Any
 
 import jax
@@ -91,7 +91,7 @@ class GraphicMatroid(ItemMatroid):
 
     edges: tuple[tuple[int, int], ...]
 
-    def __init__(self, edges: Iterable[tuple[Hashable, Hashable]]) -> None:
+    def __init__(self, edges: Iterable[Any]) -> None:
         # NetworkX's view of edges is a set of them, and only incidentally a mapping.
         listed = edges if isinstance(edges, Set) else labels.keyed(edges, width=2)
         if not isinstance(listed, labels.Keyed):

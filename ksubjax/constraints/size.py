@@ -138,7 +138,7 @@ class PartitionMatroid(_Quotas):
     capacities: tuple[int, ...]
 
     def __init__(
-        self, groups: Iterable[Hashable], capacities: int | Sequence[int] | Mapping[Hashable, int]
+        self, groups: Iterable[Hashable], capacities: int | Sequence[int] | Mapping[Any, int]
     ) -> None:
         table, limits = labels.keyed(groups, width=1), labels.keyed(capacities)
         if not isinstance(limits, labels.Keyed):
@@ -193,7 +193,7 @@ class IndividualSize(SameSize):
 
     budgets: tuple[int, ...]
 
-    def __init__(self, budgets: Iterable[int]) -> None:
+    def __init__(self, budgets: Iterable[Any]) -> None:
         if not isinstance(labels.keyed(budgets), Iterable):
             raise ValueError(f"budgets must list one budget for each type, not {budgets!r}.")
         object.__setattr__(self, "budgets", counts_by_type("budgets", budgets))

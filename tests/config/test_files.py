@@ -123,6 +123,54 @@ def test_labels_that_may_be_one_get_a_note(write):
     assert ["'Short'" in env.notes[0], "'Sales'" in env.notes[1]] == [True, True]
 
 
+CAMPAIGN = (
+    PROBLEM.split("[constraint]")[0]
+    + """
+[[constraint]]
+kind = "knapsack"
+costs = { path = "data/users.csv", columns = ["thé", "café"] }
+budget = 9
+
+[[constraint]]
+kind = "fair"
+total = 2
+least = { "thé" = 1, "café" = 0 }
+fixed = { x = "café" }
+forbidden = "data/out.csv"
+"""
+)
+
+
+@pytest.fixture
+def campaign(write, tmp_path):
+    (tmp_path / "data" / "users.csv").write_text("user,thé,age,café\nz,6,0,5\nx,2,0,1\ny,4,0,3\n")
+    (tmp_path / "data" / "out.csv").write_text("item,type\ny,thé\n")
+    return write(CAMPAIGN)
+
+
+def test_constraints_combine_and_name_their_files(campaign):
+    problem, c = ks.read_problem(campaign), ks.constraints
+    limits = c.Knapsack([[1, 2], [3, 4], [5, 6]], 9) & c.Fair(2, least=[0, 1])
+    assert problem.constraint == limits & c.Decisions(fixed=((0, 1),), forbidden=((1, 2),))
+
+
+def test_a_files_values_can_be_overridden(campaign):
+    changes = {"budget": 7.5, "fair.total": 3, "forbidden": ["z"]}
+    money, fair, choices = ks.read_problem(campaign, overrides=changes).constraint.parts
+    assert (money.budget, fair.total, choices.forbidden) == (7.5, 3, ((2, 0),))
+    with pytest.raises(ValueError, match=r"clash: Knapsack\(budget=6.0\); Fair"):
+        ks.read_problem(campaign, overrides={"budget": 6})
+    with pytest.raises(ValueError, match=r"no 'lest' to override\. Did you mean 'least'"):
+        ks.read_problem(campaign, overrides={"lest": 1})
+    campaign.write_text(PROBLEM)
+    assert ks.read_problem(
+        campaign, overrides={"budget": 2}
+    ).constraint == ks.constraints.TotalSize(2)
+    campaign.write_text(f'{CAMPAIGN}[[constraint]]\nkind = "total-size"\nbudget = 2')
+    with pytest.raises(ValueError, match=r"knapsack\.budget or total-size\.budget"):
+        ks.read_problem(campaign, overrides={"budget": 2})
+
+
 def test_too_many_pairs_are_refused(write):
     path = write(PROBLEM.replace('"constant:1"', '"constant:1",' * 10_000))
     rows = "".join(f"a{i},b{i},0.5\n" for i in range(3000))
