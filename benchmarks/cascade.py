@@ -69,6 +69,10 @@ def seconds_each(function, duration):
             return elapsed / calls
 
 
+def usual_plays(graph):
+    return 2048 if graph.num_arcs > 500_000 else 8192
+
+
 def random_actions(plays, *, seeds, candidates):
     """int32[plays, candidates], each with `seeds` random candidates of random topics."""
     rng = np.random.default_rng(0)
@@ -111,10 +115,15 @@ def measure(case, seeds, kernel, options):
     labels = graph.top_degree(candidates)
     factory = ks.envs.linear_threshold if threshold else ks.envs.independent_cascade
     settings = {"normalize": True} if threshold else {}
-    build, env = timed(factory, graph, table, candidates=labels, kernel=kernel, **settings)
+
+    def built():
+        env = factory(graph, table, candidates=labels, kernel=kernel, **settings)
+        return ks.Problem(env, ks.constraints.TotalSize(seeds)).env.for_platform("cpu")
+
+    build, env = timed(built)
     table = env.recipe.arguments["weights" if threshold else "probabilities"]
 
-    plays = options.plays or (2048 if graph.num_arcs > 500_000 else 8192)
+    plays = options.plays or usual_plays(graph)
     actions = random_actions(plays, seeds=seeds, candidates=candidates)
     arguments = env, jax.random.key(0), jax.device_put(actions)
     compiling, play = timed(lambda: jax.jit(type(env).play).lower(*arguments).compile())
@@ -148,7 +157,12 @@ def parse_options():
     add("--seeds", nargs="+", type=int, default=[6, 48])
     add("--candidates", type=int, help="top-degree nodes to draw seeds from; by default --seeds")
     add("--model", choices=["cascade", "threshold"], default="cascade")
-    add("--kernel", nargs="+", choices=["auto", "frontier", "simd", "sweep"], default=["auto"])
+    add(
+        "--kernel",
+        nargs="+",
+        choices=["auto", "frontier", "queue", "simd", "sweep"],
+        default=["auto"],
+    )
     add("--peers", nargs="*", choices=installed, default=installed)
     add("--plays", type=int, help="rows in one of our calls")
     add("--seconds", type=float, default=0.2, help="the length of each timing")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -19,6 +20,7 @@ def linear_threshold(
     candidates: Iterable[Hashable] | None = None,
     normalize: bool = False,
     kernel: str = "auto",
+    values: Any = None,
 ) -> Diffusion:
     """A user adopts a topic once the weight from its adopters passes a uniform random threshold.
 
@@ -31,11 +33,14 @@ def linear_threshold(
       weights: [k, num_arcs]. For each topic, those into a user sum to at most 1.
       candidates: labels of the users that may be seeded; by default all.
       normalize: where the weights into a user sum to more than 1, scale them down to 1.
-      kernel: "sweep" is plain JAX, and "frontier" is compiled for CPUs. "auto" goes by platform.
+      kernel: "sweep" and "queue" are plain JAX. "frontier" gives the rewards of "queue" from code
+        compiled for CPUs. "auto" chooses from the graph, the weights and the platform.
+      values: what each user's adopting is worth, by label or in the graph's order; by default 1.
     """
-    table = arc_table("weights", weights, graph, most=math.inf)
-    totals = np.stack([np.bincount(graph.targets, row, graph.num_nodes) for row in table])
-    degrees = np.bincount(graph.targets, minlength=graph.num_nodes)
+    table, topics = arc_table("weights", weights, graph, most=math.inf)
+    counted = graph.sources != graph.targets  # A loop can convince nobody.
+    totals = np.stack([np.bincount(graph.targets, row * counted, graph.num_nodes) for row in table])
+    degrees = np.bincount(graph.targets[counted], minlength=graph.num_nodes)
     too_heavy = totals > 1 + _ROUNDING * degrees
     if too_heavy.any() and not normalize:
         topic, node = np.argwhere(too_heavy)[0]
@@ -46,4 +51,4 @@ def linear_threshold(
         )
     # Sums within float64's error of 1 stay as they are, so that scaling twice changes nothing.
     table /= np.where(totals > 1 + 1e-10, totals, 1)[:, graph.targets]
-    return diffusion(graph, table, candidates=candidates, kernel=kernel, exclusive=True)
+    return diffusion(graph, table, topics, candidates, kernel, values, exclusive=True)

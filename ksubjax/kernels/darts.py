@@ -32,12 +32,14 @@ class Darts(Pytree):
       aliases: uint32[rows, 3] alias tables.
       gates: uint32[rows, 4] arcs that are tested one by one, being likely or exclusive: the state
         that each enters, its place in the stream, and its interval's start and length.
+      units: see `Network.units`.
     """
 
     most_darts: int = static()
     states: Array
     aliases: Array
     gates: Array
+    units: Array
 
     @classmethod
     def build(cls, network: Network, *, backwards: bool = False) -> Self:
@@ -80,6 +82,7 @@ class Darts(Pytree):
             states=jnp.asarray(states.reshape(network.num_types, network.num_nodes, 8)),
             aliases=jnp.asarray(np.vstack([aims, counts])),
             gates=jnp.asarray(gates.astype(np.uint32)),
+            units=jnp.asarray(network.units()),
         )
 
 

@@ -1,5 +1,6 @@
 """The part of a graph that a diffusion from the candidates can touch."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ class Network(NamedTuple):
       chances: float64[arcs, k], the chance that each arc is live for each topic.
       exclusive: whether at most one arc into each node is live, as under a linear threshold.
         Otherwise arcs are independent.
+      values: float64[nodes], what reaching each node is worth, unless each counts as 1.
     """
 
     num_items: int
@@ -24,10 +26,34 @@ class Network(NamedTuple):
     targets: np.ndarray
     chances: np.ndarray
     exclusive: bool
+    values: np.ndarray | None = None
 
     @property
     def num_types(self) -> int:
         return self.chances.shape[1]
+
+    @property
+    def grain(self) -> float:
+        """What one of `units` is worth: the least power of two at which all fit in an int32."""
+        if self.values is None:
+            return 1.0
+        return 2.0 ** math.frexp(self.values.sum() / (2**31 - 1 - self.num_nodes))[1]
+
+    def units(self) -> np.ndarray:
+        """int32[nodes] `values` in whole grains, or int32[0] if there are none.
+
+        Unlike floats, whole numbers add up to the same bits in any order.
+        """
+        return np.rint([] if self.values is None else self.values / self.grain).astype(np.int32)
+
+    def by_source(self) -> tuple[np.ndarray, np.ndarray]:
+        """[arcs] numbers in the order of their sources, and [nodes + 1] bounds of each's share."""
+        from scipy.sparse import csr_array  # It sorts by counting, five times as fast as argsort.
+
+        count = len(self.sources)
+        entries = np.ones(count, bool), (self.sources, np.arange(count, dtype=np.int32))
+        table = csr_array(entries, shape=(self.num_nodes, max(count, 1)))
+        return table.indices, table.indptr
 
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """uint32[arcs, k] starts and lengths: an arc is live if a 31-bit draw falls in its own.
@@ -47,7 +73,12 @@ class Network(NamedTuple):
 
 
 def reachable_network(
-    graph: Graph, chances: np.ndarray, candidates: np.ndarray, *, exclusive: bool
+    graph: Graph,
+    chances: np.ndarray,
+    candidates: np.ndarray,
+    *,
+    exclusive: bool,
+    values: np.ndarray | None = None,
 ) -> Network:
     """Drops loops, arcs that are never live, and all that no candidate can reach.
 
@@ -56,6 +87,7 @@ def reachable_network(
       chances: float64[k, num_arcs].
       candidates: int32[n] distinct node indices.
       exclusive: see `Network`.
+      values: float64[num_nodes], if the nodes are not worth 1 each.
     """
     useful = chances.any(axis=0) & (graph.sources != graph.targets)
     others = np.zeros(graph.num_nodes, bool)
@@ -73,8 +105,9 @@ def reachable_network(
         num_nodes=len(nodes),
         sources=index[graph.sources[kept]],
         targets=index[graph.targets[kept]],
-        chances=chances.T[kept],
+        chances=chances.compress(kept, axis=1).T,
         exclusive=exclusive,
+        values=None if values is None else values[nodes],
     )
 
 

@@ -10,13 +10,15 @@ from jax import Array, lax
 from ksubjax.kernels.batching import in_groups, rowwise, take_rows
 from ksubjax.kernels.choices import Choices
 from ksubjax.kernels.coins import Coins
+from ksubjax.kernels.lockstep import append
 from ksubjax.kernels.network import Network, ranks_within
 from ksubjax.support import devices
-from ksubjax.support.arrays import first_set, indices, tally
+from ksubjax.support.arrays import indices, running_sum
 from ksubjax.support.pytree import Pytree, static
 from ksubjax.support.threefry import stream_keys
 
 _CACHE_BYTES = 4 << 20
+_LARGE_BLOCK = 256  # Words. An eighth of it still fills a GPU's warp.
 
 
 class Sweep(Pytree):
@@ -27,12 +29,14 @@ class Sweep(Pytree):
       senders: int32[width, rows], the row that each slot pulls from; its own if it is spare.
       arcs: int32[width, rows], the coin that each slot needs. The last coin is always heads.
       coins: one for each arc and topic.
+      units: see `Network.units`.
     """
 
     num_nodes: int = static()
     senders: Array
     arcs: Array
     coins: Coins | Choices
+    units: Array
 
     @classmethod
     def build(cls, network: Network) -> "Sweep":
@@ -49,15 +53,16 @@ class Sweep(Pytree):
             senders=jnp.asarray(senders),
             arcs=jnp.asarray(arcs),
             coins=Choices.of(extended) if network.exclusive else Coins.of(extended.chances),
+            units=jnp.asarray(network.units()),
         )
 
     def play(self, key: Array, pairs: Array) -> Array:
-        """int32[B] nodes reached from listed actions, int32[B, width]."""
+        """int32[B] units reached from listed actions, int32[B, width]."""
         words = in_groups(pairs, 32)
         return _play_words(self, stream_keys(key, len(words)), words).ravel()[: len(pairs)]
 
     def spread(self, live: Array, pairs: Array) -> Array:
-        """int32[words, 32] nodes reached along given arcs.
+        """int32[words, 32] units reached along given arcs.
 
         Args:
           live: uint32[arcs + 1, k, words], with all ones in the last row.
@@ -72,7 +77,7 @@ class Sweep(Pytree):
 
         active = _pack(pairs, self.senders.shape[1], num_types=live.shape[1])
         active, _ = lax.while_loop(lambda carry: carry[1], sweep, (active, jnp.bool_(True)))
-        return _count(jnp.bitwise_or.reduce(active[: self.num_nodes], axis=1))
+        return _count(jnp.bitwise_or.reduce(active[: self.num_nodes], axis=1), self.units)
 
     def block_words(self) -> int:
         """How many words to play at once: a cache's worth on a CPU, and far more elsewhere."""
@@ -85,21 +90,31 @@ class Sweep(Pytree):
 
 @rowwise
 def _play_words(kernel: Sweep, keys: Array, pairs: Array) -> Array:
-    """int32[words, 32] nodes reached, from uint32[words, 2] keys and int32[words, 32, width]."""
+    """int32[words, 32] units reached, from uint32[words, 2] keys and int32[words, 32, width]."""
     limit = 1 << (kernel.block_words().bit_length() - 1)
     num_blocks = -(-len(keys) // limit)
     size = -(-len(keys) // num_blocks)
     # Words with no seed reach nobody, so only the others are gathered into blocks.
     seeded = (pairs >= 0).any(axis=(1, 2))
-    blocks = first_set(seeded, num_blocks * size).reshape(num_blocks, size)
+    order = jnp.full(num_blocks * size, len(keys), jnp.int32)
+    order, num_seeded = append(order, 0, indices(len(keys)), seeded, running_sum(seeded))
 
-    def play(block: Array, counts: Array) -> Array:
-        words = blocks[block]
-        reached = kernel.spread(kernel.coins.flip(keys[words]), pairs[words])
-        return counts.at[jnp.where(words < 0, len(keys), words)].set(reached, mode="drop")
+    def play(size: int, first: Array | int, count: Array, counts: Array) -> Array:
+        def play_block(block: Array, counts: Array) -> Array:
+            words = lax.dynamic_slice_in_dim(order, first + block * size, size)
+            given = pairs.at[words].get(mode="fill", fill_value=-1)
+            reached = kernel.spread(kernel.coins.flip(keys.at[words].get(mode="clip")), given)
+            return counts.at[words].set(reached, mode="drop")
+
+        return lax.fori_loop(jnp.int32(0), count, play_block, counts)
 
     counts = jnp.zeros(pairs.shape[:2], jnp.int32)
-    return lax.fori_loop(jnp.int32(0), -(-tally(seeded) // size), play, counts)
+    if size < _LARGE_BLOCK or devices.hardware().platform == "cpu":
+        return play(size, 0, -(-num_seeded // size), counts)
+    # A block costs as much when nearly empty as when full, so a few words go in smaller ones.
+    num_large, small = (num_seeded + size // 2) // size, size // 8
+    done = num_large * size
+    return play(small, done, -((done - num_seeded) // small), play(size, 0, num_large, counts))
 
 
 def _pack(pairs: Array, num_rows: int, *, num_types: int) -> Array:
@@ -110,10 +125,11 @@ def _pack(pairs: Array, num_rows: int, *, num_types: int) -> Array:
     return seeds.at[places].add(bits, mode="drop").reshape(num_rows, num_types, -1)
 
 
-def _count(words: Array) -> Array:
-    """int32[words, 32], how many rows of uint32[rows, words] have each bit set."""
+def _count(words: Array, units: Array) -> Array:
+    """int32[words, 32], the units of those rows of uint32[rows, words] that have each bit set."""
     bits = (words[:, :, None] >> jnp.arange(32, dtype=jnp.uint32)) & np.uint32(1)
-    return bits.sum(axis=0, dtype=jnp.int32)
+    worth = bits.astype(jnp.int32) * units[:, None, None] if len(units) else bits
+    return worth.sum(axis=0, dtype=jnp.int32)
 
 
 def _pull_table(network: Network) -> tuple[np.ndarray, np.ndarray]:

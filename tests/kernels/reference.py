@@ -10,10 +10,10 @@ from ksubjax.envs import independent_cascade
 from ksubjax.envs.threshold import linear_threshold
 from ksubjax.graph import Graph
 
-KERNELS = ["frontier", "simd", "sweep"]
+KERNELS = ["frontier", "queue", "simd", "sweep"]
 FACTORIES = {"cascade": independent_cascade, "threshold": linear_threshold}
 MODELS_AND_KERNELS = [("cascade", kernel) for kernel in KERNELS]
-MODELS_AND_KERNELS += [("threshold", "frontier"), ("threshold", "sweep")]
+MODELS_AND_KERNELS += [("threshold", kernel) for kernel in KERNELS if kernel != "simd"]
 
 
 def graph_of(arcs, num_nodes):
@@ -63,16 +63,16 @@ def arcs_of(graph):
     return list(zip(graph.sources.tolist(), graph.targets.tolist(), strict=True))
 
 
-def reward(graph, live, action):
-    """The users that any topic reaches along `live`: bool[k, num_arcs]."""
-    return len(
-        set().union(
-            *(
-                reached(itertools.compress(arcs_of(graph), row), seeds_of(action, topic))
-                for topic, row in enumerate(live)
-            )
-        )
-    )
+def reward(graph, live, action, values=None):
+    """The users that any topic reaches along `live`: bool[k, num_arcs], or their `values`."""
+    users = set()
+    for topic, row in enumerate(live):
+        users |= reached(itertools.compress(arcs_of(graph), row), seeds_of(action, topic))
+    return len(users) if values is None else sum(values[user] for user in users)
+
+
+def tables_of(env):
+    return env.tables[0].value
 
 
 def cascade_outcomes(graph, chances, seeds):

@@ -1,5 +1,7 @@
 """With the coins fixed, each kernel must equal a breadth-first search."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,9 +9,10 @@ import pytest
 
 from ksubjax.envs import independent_cascade
 from ksubjax.envs.threshold import linear_threshold
+from ksubjax.kernels import splitmix as halves
 from ksubjax.support.threefry import stream_keys, threefry
 from tests.kernels import reference
-from tests.kernels.reference import AWKWARD, KERNELS, random_actions
+from tests.kernels.reference import AWKWARD, KERNELS, random_actions, tables_of
 
 awkward = pytest.mark.parametrize("graph", AWKWARD.values(), ids=AWKWARD)
 
@@ -36,7 +39,7 @@ def test_the_bit_parallel_kernels_with_other_coins_in_every_play(graph):
     chances = np.random.default_rng(2).random((4, graph.num_arcs)) ** [[0.002], [0.3], [3], [9]]
     key, actions = jax.random.key(2), sparse_actions(graph, 45, 4)
     envs = [independent_cascade(graph, chances, kernel=kernel) for kernel in ("sweep", "simd")]
-    network, coins = envs[0].network, envs[0].sweep.coins
+    network, coins = envs[0].network, tables_of(envs[0]).coins
     words = np.asarray(jax.jit(type(coins).flip)(coins, stream_keys(key, 2)))
     live = np.unpackbits(words.view(np.uint8), axis=2, bitorder="little").T[:45]
     kept = reference.graph_of(np.c_[network.sources, network.targets], graph.num_nodes)
@@ -71,7 +74,7 @@ def live_arcs(frontier, seed):
 
 
 @awkward
-def test_the_frontier_with_other_coins_in_every_play(graph):
+def test_the_searching_kernels_with_other_coins_in_every_play(graph):
     chances = np.random.default_rng(3).random((2, graph.num_arcs)) * [[1], [0.5]]
     chances[1] = np.where(graph.sources == 0, 0.5, chances[1])  # More darts than fit in a batch.
     env = independent_cascade(graph, chances, kernel="frontier")
@@ -80,13 +83,20 @@ def test_the_frontier_with_other_coins_in_every_play(graph):
     expected = []
     for (low, high), action in zip(stream_keys(key, 70).tolist(), actions, strict=True):
         starts = [(topic - 1) * n + item for item, topic in enumerate(action.tolist()) if topic]
-        states = reference.reached(live_arcs(env.compiled, high << 32 | low), starts)
+        states = reference.reached(live_arcs(tables_of(env), high << 32 | low), starts)
         expected.append(len({state % n for state in states}))
     assert env.play(key, actions).tolist() == expected
+    if graph.num_arcs > graph.num_nodes > 10:  # The other graphs throw few darts.
+        assert env.on_kernel("queue").play(key, actions).tolist() == expected
 
 
-@pytest.mark.parametrize("kernel", ["frontier", "sweep"])
-@pytest.mark.parametrize("name", ["chain", "no arcs", "tangle"])
+@pytest.mark.parametrize(
+    ("name", "kernel"),
+    [
+        *itertools.product(["chain", "no arcs", "tangle"], ["frontier", "sweep"]),
+        ("tangle", "queue"),
+    ],
+)
 def test_thresholds_with_weights_of_zero_and_one(name, kernel):
     graph, rng = AWKWARD[name], np.random.default_rng(6)
     weights = np.zeros((2, graph.num_arcs))
@@ -99,17 +109,18 @@ def test_thresholds_with_weights_of_zero_and_one(name, kernel):
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_candidates_keep_their_order_and_cascades_leave_them(kernel):
+def test_candidates_keep_their_order_and_cascades_leave_them_for_users_with_values(kernel):
     graph = reference.random_graph(60, 70)
     live = np.random.default_rng(7).random((3, 70)) < 0.9
     candidates = graph.top_degree(5)[::-1]
-    env = independent_cascade(graph, live, candidates=candidates, kernel=kernel)
+    values = np.random.default_rng(7).integers(1000, size=60) / 8
+    env = independent_cascade(graph, live, candidates=candidates, kernel=kernel, values=values)
     assert env.network.num_nodes < 60
     for plays in (0, 1100):
         actions = random_actions((plays, 5), num_types=3, density=0.7)
         whole = np.zeros((plays, 60), dtype=int)
         whole[:, candidates] = actions
-        expected = [reference.reward(graph, live, action) for action in whole]
+        expected = [reference.reward(graph, live, action, values) for action in whole]
         assert env.play(jax.random.key(0), actions).tolist() == expected
 
 
@@ -130,3 +141,11 @@ def test_threefry_gives_random123s_known_answers(rounds, counter, key, answer):
 def test_splitmix_gives_its_known_answers():
     known = [6457827717110365317, 3203168211198807973, 9817491932198370423]
     assert [splitmix(1234567, index) for index in (1, 2, 3)] == known
+
+
+def test_splitmix_is_the_same_in_32_bit_halves():
+    words = np.random.default_rng(8).integers(2**32, size=(3, 500), dtype=np.uint32)
+    words[:, :8] = np.indices((2, 2, 2), np.uint32).reshape(3, 8) * np.uint32(2**32 - 1)
+    low, high = (half.tolist() for half in halves.splitmix((words[0], words[1]), words[2]))
+    expected = [splitmix(b << 32 | a, index) for a, b, index in words.T.tolist()]
+    assert [b << 32 | a for a, b in zip(low, high, strict=True)] == expected

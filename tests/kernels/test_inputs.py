@@ -3,6 +3,7 @@
 import jax
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 from ksubjax.envs import arc_probabilities, independent_cascade
@@ -31,6 +32,10 @@ both_models = pytest.mark.parametrize("factory", [independent_cascade, linear_th
         (GOOD, {"candidates": ["bob", "bob"]}, "'bob' is repeated"),
         (GOOD, {"candidates": "ann"}, "list of labels"),
         (GOOD, {"candidates": []}, "no candidates"),
+        (GOOD, {"values": [1, 2]}, "each of the graph's 3 nodes"),
+        (GOOD, {"values": [1, -2, 3]}, "below 0"),
+        (GOOD, {"values": [0, 0, 0]}, "add up to 0"),
+        (GOOD, {"values": {"ann": 1, "bob": 2}}, "'cy'"),
         (GOOD, {"kernel": "swep"}, "Did you mean 'sweep'"),
     ],
 )
@@ -104,9 +109,49 @@ def test_the_simd_kernel_refuses_thresholds():
         linear_threshold(GRAPH, GOOD, kernel="simd")
 
 
-def test_an_accelerator_always_sweeps(monkeypatch):
+@pytest.mark.parametrize(
+    ("factory", "chance", "requested", "kernel"),
+    [
+        (independent_cascade, 0.9, "auto", "sweep"),
+        (independent_cascade, 0.01, "auto", "queue"),
+        (linear_threshold, 1, "auto", "sweep"),
+        (linear_threshold, 0.01, "auto", "queue"),
+        (independent_cascade, 0.9, "frontier", "queue"),
+        (independent_cascade, 0.01, "simd", "sweep"),
+    ],
+)
+def test_an_accelerator_plays_plain_jax(monkeypatch, factory, chance, requested, kernel):
     monkeypatch.setattr(devices, "hardware", lambda: devices.Hardware("gpu", 2**34))
-    assert independent_cascade(GRAPH, GOOD).kernel == "sweep"
-    with pytest.warns(UserWarning, match="only on CPUs"):
-        env = independent_cascade(GRAPH, GOOD, kernel="frontier")
-    assert env.recipe.arguments["kernel"] == "sweep"
+    chain = AWKWARD["chain"]
+    env = factory(chain, np.full((1, chain.num_arcs), chance), kernel=requested)
+    assert env.kernel == env.recipe.arguments["kernel"] == kernel
+
+
+@both_models
+def test_topics_arcs_and_values_are_matched_by_label(factory):
+    arcs = {("ann", "cy"): 0, ("bob", "cy"): 1, ("ann", "bob"): 0}
+    values = pd.Series({"cy": 0.5, "ann": 100, "bob": 20})
+    for table in ({"sport": arcs}, pd.DataFrame([[0, 1, 0]], index=["sport"])):
+        env = factory(GRAPH, table, values=values, kernel="frontier")
+        assert (env.type_labels, env.reward_range) == (("sport",), (0, 120.5))
+        for same in (env, factory(**env.recipe.arguments)):
+            assert same.play(jax.random.key(0), np.eye(3, dtype=int)).tolist() == [100, 20.5, 0.5]
+
+
+@pytest.mark.parametrize("scale", [1e-12, 0.1, 1e15])
+def test_values_of_any_size_keep_float32s_precision(scale):
+    values = scale * np.array([1, 1 / 3, 7.7])
+    env = independent_cascade(GRAPH, [[1, 0, 0]], values=values, kernel="frontier")
+    rewards = env.play(jax.random.key(0), [[1, 0, 0], [0, 1, 0], [1, 1, 1]])
+    np.testing.assert_allclose(rewards, [values[:2].sum(), values[1], values.sum()], rtol=2e-7)
+    assert not env.notes
+
+
+def test_values_that_are_lost_beside_a_huge_one_are_noted():
+    (note,) = independent_cascade(GRAPH, GOOD, values=[1e12, 1, 0]).notes
+    assert "changes 1 of them" in note
+
+
+def test_a_loop_takes_none_of_a_thresholds_weight():
+    looped = Graph.from_arcs([0, 1], [1, 1])
+    assert linear_threshold(looped, [[1, 1]]).network.chances.tolist() == [[1]]

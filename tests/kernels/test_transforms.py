@@ -16,11 +16,11 @@ import pytest
 from jax import export
 from jax.sharding import Mesh, PartitionSpec
 
-from ksubjax.kernels import sweep
+from ksubjax.kernels import queue, sweep
 from ksubjax.kernels.batching import rowwise
 from ksubjax.kernels.cpu import bridge, frontier, simd
 from ksubjax.support import devices
-from tests.kernels.reference import FACTORIES, KERNELS, MODELS_AND_KERNELS, graph_of
+from tests.kernels.reference import FACTORIES, KERNELS, MODELS_AND_KERNELS, graph_of, tables_of
 
 every_kernel = pytest.mark.parametrize("kernel", KERNELS)
 every_model = pytest.mark.parametrize(("model", "kernel"), MODELS_AND_KERNELS)
@@ -32,19 +32,20 @@ PAIRS = np.where(ACTIONS > 0, 2 * np.arange(4) + ACTIONS - 1, -1).astype(np.int3
 KEYS = np.arange(16, dtype=np.uint32).reshape(8, 2)
 CHECKSUMS = {
     ("cascade", "frontier"): 21799854,
+    ("cascade", "queue"): 21799854,
     ("cascade", "simd"): 3426967073,
     ("cascade", "sweep"): 3426967073,
     ("threshold", "frontier"): 2755116081,
+    ("threshold", "queue"): 2755116081,
     ("threshold", "sweep"): 900016960,
 }
 
 
 def build(kernel, model="cascade", *, topics=(0, 1)):
     table = (np.arange(180).reshape(2, 90) * 37 % 100 + 1) ** 3 / 1.3e6
-    options = {"normalize": True} if model == "threshold" else {}
-    return FACTORIES[model](
-        GRAPH, table[list(topics)], candidates=[3, 1, 4, 15], kernel=kernel, **options
-    )
+    if model == "threshold":
+        table /= [np.maximum(np.bincount(GRAPH.targets, row), 1)[GRAPH.targets] for row in table]
+    return FACTORIES[model](GRAPH, table[list(topics)], candidates=[3, 1, 4, 15], kernel=kernel)
 
 
 def play_each(env, keys, actions):
@@ -83,7 +84,7 @@ def test_vmap_over_environments(kernel):
     assert (found[0] != found[1]).any()
 
 
-@every_kernel
+@pytest.mark.parametrize("kernel", ["frontier", "simd", "sweep"])
 def test_any_kind_of_key_works(kernel):
     env = build(kernel)
     typed = env.play(jax.random.wrap_key_data(KEYS[0]), ACTIONS[0])
@@ -94,7 +95,7 @@ def test_any_kind_of_key_works(kernel):
         env.play(KEYS, ACTIONS[0])
 
 
-@every_kernel
+@pytest.mark.parametrize("kernel", ["frontier", "simd", "sweep"])
 def test_a_traced_action_that_is_no_type_seeds_nothing(kernel):
     wild = np.where(ACTIONS[0] == 0, np.array([-1, 3, 2**31 - 1, -(2**31)]), ACTIONS[0])
     found = jax.jit(type(build(kernel)).play)(build(kernel), KEYS[0], wild.astype(np.int32))
@@ -106,18 +107,34 @@ def traced_afresh(function):
     return rowwise(lambda *arguments: function.fun.__wrapped__(*arguments))
 
 
-@pytest.mark.parametrize(("platform", "memory", "blocks"), [("cpu", 1, 21), ("gpu", 2**17, 6)])
-def test_the_size_of_a_block_changes_nothing(monkeypatch, platform, memory, blocks):
-    tables, expected = build("sweep").sweep, one_by_one("sweep")
+@pytest.mark.parametrize(("platform", "memory", "words"), [("cpu", 1, 1), ("gpu", 2**19, 11)])
+def test_the_size_of_a_block_changes_nothing(monkeypatch, platform, memory, words):
+    tables, expected = tables_of(build("sweep")), one_by_one("sweep")
     monkeypatch.setattr(devices, "hardware", lambda: devices.Hardware(platform, memory))
+    monkeypatch.setattr(sweep, "_LARGE_BLOCK", 8)
     monkeypatch.setattr(sweep, "_play_words", traced_afresh(sweep._play_words))
     play, arguments = jax.jit(lambda *given: play_each(*given)), (tables, KEYS[:7], PAIRS[:7])
-    assert f"i32[{blocks},{-(-21 // blocks)}]" in str(play.trace(*arguments).jaxpr)
-    np.testing.assert_array_equal(play(*arguments), expected[:7])
+    assert f"i32[{words},32,4]" in str(play.trace(*arguments).jaxpr)
+    for used in (7, 5, 1):  # On the GPU these fill two large blocks, one and none.
+        kept = np.arange(7)[:, None] < used
+        found = play(tables, KEYS[:7], np.where(kept[..., None], PAIRS[:7], -1))
+        np.testing.assert_array_equal(found, expected[:7] * kept)
+
+
+@pytest.mark.parametrize(("slots", "lanes"), [(1, 2), (560, 2**14)])
+def test_the_queues_capacity_and_masked_rows_change_nothing(monkeypatch, slots, lanes):
+    tables, masked = tables_of(build("queue")), PAIRS.sum(axis=2) % 3 == 0
+    expected = np.where(masked, 0, one_by_one("queue"))
+    monkeypatch.setattr(queue.Queue, "capacity", lambda *_: queue.Capacity(slots, lanes))
+    monkeypatch.setattr(queue, "_play_rows", traced_afresh(queue._play_rows))
+    pairs = np.where(masked[..., None], -1, PAIRS[..., ::-1])
+    traced = jax.jit(lambda *given: play_each(*given)).trace(tables, KEYS, pairs)
+    assert f"u32[{slots * tables.states.size // 8 + lanes}]" in str(traced.jaxpr)
+    np.testing.assert_array_equal(traced.lower().compile()(tables, KEYS, pairs), expected)
 
 
 def test_an_accelerator_gets_larger_blocks_than_a_cpu(monkeypatch):
-    tables, words = build("sweep").sweep, {}
+    tables, words = tables_of(build("sweep")), {}
     for platform in ("cpu", "gpu"):
         found = devices.Hardware(platform, 16 << 30)
         monkeypatch.setattr(devices, "hardware", lambda found=found: found)
@@ -128,7 +145,7 @@ def test_an_accelerator_gets_larger_blocks_than_a_cpu(monkeypatch):
 @pytest.mark.parametrize("cores", [1, 7])
 @pytest.mark.parametrize("kernel", ["frontier", "simd"])
 def test_the_number_of_workers_changes_nothing(monkeypatch, kernel, cores):
-    tables, expected = build(kernel).compiled, np.tile(one_by_one(kernel), (9, 1))
+    tables, expected = tables_of(build(kernel)), np.tile(one_by_one(kernel), (9, 1))
     monkeypatch.setattr(bridge, "usable_cores", lambda: cores)
     monkeypatch.setattr(frontier, "_play_rows", traced_afresh(frontier._play_rows))
     monkeypatch.setattr(simd, "_play_words", traced_afresh(simd._play_words))
@@ -157,6 +174,16 @@ def test_host_threads_can_play_at_once(kernel):
         assert all((result == one_by_one(kernel)).all() for result in results)
 
 
+@pytest.mark.parametrize(("kernel", "portable"), [("frontier", "queue"), ("simd", "sweep")])
+def test_plain_jax_plays_if_a_compiled_kernel_is_refused(monkeypatch, kernel, portable):
+    expected = one_by_one(kernel)[0]
+    monkeypatch.setitem(sys.modules, f"ksubjax.kernels.cpu.{kernel}", None)
+    with pytest.warns(UserWarning, match=f"The {portable} kernel plays in its place"):
+        env = build(kernel).for_platform("cpu")
+    assert env.kernel == portable
+    np.testing.assert_array_equal(env.play(KEYS[0], ACTIONS[0]), expected)
+
+
 def test_a_dask_worker_can_play_an_environment_that_it_is_sent():
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
@@ -182,7 +209,7 @@ def check_four_devices_with_x64():
         out_specs=PartitionSpec(None, "seeds"),
         check_vma=False,
     )
-    for model, kernel in MODELS_AND_KERNELS:
+    for model, kernel in sorted(set(MODELS_AND_KERNELS) - {("threshold", "queue")}):
         env = build(kernel, model)
         assert all(leaf.dtype.itemsize == 4 for leaf in jax.tree.leaves(env))
         rewards = np.asarray(jax.jit(sharded)(env, KEYS, np.tile(ACTIONS, (1, 8, 1))))

@@ -19,7 +19,7 @@ class Frontier(Darts):
     """Follows each play's darts on one core."""
 
     def play(self, key: Array, pairs: Array) -> Array:
-        """int32[B] nodes reached from listed actions, int32[B, width]."""
+        """int32[B] units reached from listed actions, int32[B, width]."""
         return _play_rows(self, stream_keys(key, len(pairs)), pairs)
 
     @property
@@ -30,12 +30,12 @@ class Frontier(Darts):
 
 @rowwise
 def _play_rows(kernel: Frontier, keys: Array, pairs: Array) -> Array:
-    """int32[B] nodes reached, from uint32[B, 2] keys and int32[B, width] pairs."""
+    """int32[B] units reached, from uint32[B, 2] keys and int32[B, width] pairs."""
     num_types, num_nodes, _ = kernel.states.shape
     num_states = num_types * num_nodes
     counts = bridge.call(
         search.TARGET,
-        [kernel.states, kernel.aliases, kernel.gates, keys, pairs],
+        [kernel.states, kernel.aliases, kernel.gates, keys, pairs, kernel.units[:, None]],
         result=jax.ShapeDtypeStruct((len(pairs), 1), jnp.int32),
         scratch=[num_states + num_nodes, 4 * (num_states + 1), 8 * kernel.dart_room],
         most_workers=len(pairs) // _PLAYS_PER_WORKER,

@@ -89,17 +89,18 @@ def _play_rows(job: int) -> None:
     """One worker's share of a call. `frontier._play_rows` lists the buffers."""
     num_types, num_nodes = bridge.shape(job, 0)
     num_plays, width = bridge.shape(job, 4)
-    num_workers = bridge.shape(job, 6)[0]
+    num_workers = bridge.shape(job, 7)[0]
     num_states, worker = num_types * num_nodes, bridge.arrive(job)
     states = bridge.array(job, 0, np.uint32, (num_states, 8))
     aliases = bridge.array(job, 1, np.uint32, (bridge.shape(job, 1)[0], 3))
     gates = bridge.array(job, 2, np.uint32, (bridge.shape(job, 2)[0], 4))
     seeds = bridge.array(job, 3, np.uint64, (num_plays,))
     pairs = bridge.array(job, 4, np.int32, (num_plays, width))
-    counts = bridge.array(job, 5, np.int32, (num_plays,))
-    marks = bridge.scratch(job, 6, worker, np.uint8, (num_states + num_nodes,))
-    queue = bridge.scratch(job, 7, worker, np.uint32, (num_states + 1,))
-    darts = bridge.scratch(job, 8, worker, np.uint64, (bridge.shape(job, 8)[1] // 8,))
+    units = bridge.array(job, 5, np.int32, (bridge.shape(job, 5)[0],))
+    counts = bridge.array(job, 6, np.int32, (num_plays,))
+    marks = bridge.scratch(job, 7, worker, np.uint8, (num_states + num_nodes,))
+    queue = bridge.scratch(job, 8, worker, np.uint32, (num_states + 1,))
+    darts = bridge.scratch(job, 9, worker, np.uint64, (bridge.shape(job, 9)[1] // 8,))
 
     marks[:] = 0  # There is one for each state, and then one for each node.
     share = 1 + num_plays // (32 * num_workers)
@@ -129,9 +130,16 @@ def _play_rows(job: int) -> None:
                 queue[i] = num_states + states[queue[i], NODE]
                 repeats += marks[queue[i]]
                 marks[queue[i]] = 1
-            for i in range(tail):
-                marks[queue[i]] = 0
             counts[play] = tail - repeats
+            if len(units):
+                total = 0
+                for i in range(tail):
+                    total += units[queue[i] - uint64(num_states)] * marks[queue[i]]
+                    marks[queue[i]] = 0
+                counts[play] = total
+            else:
+                for i in range(tail):
+                    marks[queue[i]] = 0
     bridge.leave(job)
 
 

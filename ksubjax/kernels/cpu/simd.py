@@ -36,11 +36,13 @@ class Simd(Pytree):
       spans: uint32[nodes, 2], each node's first arc and the one past its last.
       ends: uint32[arcs, 2], the node that each arc enters, and the arc's number in the network.
       biases: uint32[k, arcs, 7], `Coins.digits` and then `Coins.darts`.
+      units: see `Network.units`.
     """
 
     spans: Array
     ends: Array
     biases: Array
+    units: Array
 
     @classmethod
     def build(cls, network: Network) -> "Simd":
@@ -51,21 +53,23 @@ class Simd(Pytree):
             spans=jnp.asarray(np.c_[bounds[:-1], bounds[1:]].astype(uint32)),
             ends=jnp.asarray(np.c_[network.targets[order], order].astype(uint32)),
             biases=jnp.asarray(np.stack([digits, *darts], axis=2)),
+            units=jnp.asarray(network.units()),
         )
 
     def play(self, key: Array, pairs: Array) -> Array:
-        """int32[B] nodes reached from listed actions, int32[B, width]."""
+        """int32[B] units reached from listed actions, int32[B, width]."""
         words = in_groups(pairs, 32)
         return _play_words(self, stream_keys(key, len(words)), words).ravel()[: len(pairs)]
 
 
 @rowwise
 def _play_words(kernel: Simd, keys: Array, pairs: Array) -> Array:
-    """int32[words, 32] nodes reached, from uint32[words, 2] keys and int32[words, 32, width]."""
+    """int32[words, 32] units reached, from uint32[words, 2] keys and int32[words, 32, width]."""
     num_nodes, num_arcs, num_types = len(kernel.spans), len(kernel.ends), len(kernel.biases)
+    rows = pairs.reshape(len(keys), -1)
     return bridge.call(
         _TARGET,
-        [kernel.spans, kernel.ends, kernel.biases, keys, pairs.reshape(len(keys), -1)],
+        [kernel.spans, kernel.ends, kernel.biases, keys, rows, kernel.units[:, None]],
         result=jax.ShapeDtypeStruct((len(keys), 32), jnp.int32),
         scratch=[
             4 * WIDTH * num_arcs,
@@ -172,14 +176,15 @@ def _play_blocks(job: int) -> None:
     biases = bridge.array(job, 2, uint32, (num_types, num_arcs, 1 + coins.DARTS))
     keys = bridge.array(job, 3, uint32, (num_words, 2))
     pairs = bridge.array(job, 4, np.int32, (num_words, 32 * width))
-    counts = bridge.array(job, 5, np.int32, (num_words, 32))
+    units = bridge.array(job, 5, np.int32, (bridge.shape(job, 5)[0],))
+    counts = bridge.array(job, 6, np.int32, (num_words, 32))
     worker = bridge.arrive(job)
-    live = bridge.scratch(job, 6, worker, uint32, (num_arcs, WIDTH))
+    live = bridge.scratch(job, 7, worker, uint32, (num_arcs, WIDTH))
     # A row for each topic, by node and then word, and their union, by word and then node.
-    active = bridge.scratch(job, 7, worker, uint32, (num_types + 1, num_nodes * WIDTH))
-    queue = bridge.scratch(job, 8, worker, uint32, (num_nodes + 1,))
-    marks = bridge.scratch(job, 9, worker, np.uint8, (num_types, num_nodes))
-    block = bridge.scratch(job, 10, worker, uint32, (3, WIDTH))
+    active = bridge.scratch(job, 8, worker, uint32, (num_types + 1, num_nodes * WIDTH))
+    queue = bridge.scratch(job, 9, worker, uint32, (num_nodes + 1,))
+    marks = bridge.scratch(job, 10, worker, np.uint8, (num_types, num_nodes))
+    block = bridge.scratch(job, 11, worker, uint32, (3, WIDTH))
     reached = active[num_types]
 
     while True:
@@ -206,8 +211,13 @@ def _play_blocks(job: int) -> None:
         for word in range(size):
             for bit in range(32):
                 count = 0
-                for node in range(num_nodes):
-                    count += reached[uint64(word * num_nodes + node)] >> bit & 1
+                if len(units):
+                    for node in range(num_nodes):
+                        found = reached[uint64(word * num_nodes + node)] >> bit & 1
+                        count += -found & units[uint64(node)]
+                else:
+                    for node in range(num_nodes):
+                        count += reached[uint64(word * num_nodes + node)] >> bit & 1
                 counts[block[2, word], bit] = count
     bridge.leave(job)
 
