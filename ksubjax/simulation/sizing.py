@@ -5,11 +5,12 @@ import math
 
 import jax
 import numpy as np
-import psutil
 
 from ksubjax.policies import Policy
+from ksubjax.policies.base import ask_and_tell
 from ksubjax.simulation.loop import first_run
 from ksubjax.space import Space
+from ksubjax.support import devices, programs
 from ksubjax.support.devices import Hardware
 
 _CPU_LANES, _ACCELERATOR_LANES = 8, 256
@@ -17,14 +18,14 @@ _CPU_LANES, _ACCELERATOR_LANES = 8, 256
 _CPU_CHUNK_PLAYS, _ACCELERATOR_CHUNK_PLAYS = 2**21, 2**27
 
 
-@functools.lru_cache(maxsize=64)
+@programs.remembered
 def bytes_per_seed(policy: Policy, space: Space, horizon: int, num_records: int) -> int:
     """Device memory for one run: its state and its block of plays, with working copies."""
     start = functools.partial(first_run, policy, space, horizon, num_records)
     run = jax.eval_shape(start, np.uint32(0))
-    plays = jax.eval_shape(policy.ask, run.state)
-    size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(run))
-    return 3 * size + 4 * plays.actions.size * (2 + space.num_types)
+    plays = jax.eval_shape(ask_and_tell(policy)[0], run.state)
+    size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves((run, plays)))
+    return 3 * size
 
 
 def lanes(hardware: Hardware, seed_bytes: int) -> int:
@@ -54,7 +55,7 @@ def chunk_size(hardware: Hardware, wave: int, horizon: int, num_seeds: int, work
 def check_results_fit(num_runs: int, num_records: int, num_items: int) -> None:
     """Raises MemoryError if the host cannot hold the results while it assembles and saves them."""
     needed = 3 * num_runs * (16 * num_records + 4 * num_items + 16)
-    memory = psutil.virtual_memory().total
+    memory = devices.host_memory()
     if needed > memory:
         raise MemoryError(
             f"The results of {num_runs:,} runs at {num_records:,} recorded steps need "

@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ import jax
 import psutil
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *([kmgt])(i?)b?", re.IGNORECASE)
+
+_forked_from_jax = False
 
 
 class Hardware(NamedTuple):
@@ -21,15 +24,40 @@ class Hardware(NamedTuple):
 
 def hardware() -> Hardware:
     """The first local device. Calling this starts JAX's back end."""
+    _check_not_forked()
     device = jax.local_devices()[0]
     limit = (device.memory_stats() or {}).get("bytes_limit")
     memory = _capped(int(limit)) if limit else host_memory() // jax.local_device_count()
     return Hardware(device.platform, memory)
 
 
+def _check_not_forked() -> None:
+    """Raises where JAX would hang: a forked process has its locks, but not its threads."""
+    if _forked_from_jax:
+        raise RuntimeError(
+            "This process was forked after JAX had started, so JAX cannot run in it. Start workers "
+            'with multiprocessing.get_context("spawn"), or let ks.simulate use all the cores.'
+        )
+
+
+def _note_fork() -> None:
+    global _forked_from_jax
+    bridge = sys.modules.get("jax._src.xla_bridge")  # JAX has no public way to ask.
+    _forked_from_jax = bool(getattr(bridge, "_backends", None))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
 def host_memory() -> int:
     """The bytes that this process may use. A container or a Slurm job has less than its machine."""
-    return _capped(min([psutil.virtual_memory().total, *_cgroup_limits(Path("/"))]))
+    return _capped(min([_physical_memory(), *_cgroup_limits(Path("/"))]))
+
+
+@functools.cache
+def _physical_memory() -> int:
+    return psutil.virtual_memory().total
 
 
 def _capped(memory: int) -> int:

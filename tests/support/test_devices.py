@@ -1,5 +1,8 @@
 """How much memory the process may use."""
 
+import multiprocessing
+import os
+
 import pytest
 
 from ksubjax.support import devices
@@ -39,3 +42,14 @@ def test_a_cap_that_is_no_size_is_refused(monkeypatch, cap):
     monkeypatch.setenv("KSUBJAX_MEMORY", cap)
     with pytest.raises(ValueError, match=f"KSUBJAX_MEMORY is '{cap}'"):
         devices.hardware()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_process_forked_from_a_running_jax_is_told_to_spawn():
+    devices.hardware()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        asked = pool.apply_async(devices.hardware)
+        with pytest.raises(RuntimeError, match="spawn"):
+            asked.get(timeout=60)
+    assert devices.hardware().memory
