@@ -47,9 +47,14 @@ ProblemFile = Annotated[Path, typer.Argument(help="A problem file (.toml), or a 
 
 READER = {
     "directed": _option(bool, "Read each row as one arc, or as two.", "--directed/--undirected"),
-    "format": _option(str, "edgelist, networkx, mtx, graphml, gml or pajek."),
+    "format": _option(
+        str, "edgelist, networkx, matrix, incidence, mtx, graphml, gexf, gml, pajek or json."
+    ),
     "source": _option(str, "The column that arcs leave: a name, or a position from 1."),
     "target": _option(str, "The column that arcs enter."),
+    "sheet": _option(str, "A workbook's sheet: a name, or a position from 1."),
+    "label": _option(str, "The node attribute to use as labels, in GraphML, GEXF, GML or JSON."),
+    "count": _option(bool, "Count repeated rows, into a column named count.", "--count"),
     "encoding": _option(str, "The file's code page, such as cp1251."),
     "separator": _option(str, "One character, tab or space."),
     "header": _option(bool, "Whether the first row is a header.", "--header/--no-header"),

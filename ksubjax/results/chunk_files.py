@@ -25,15 +25,15 @@ def write(folder: Path, experiment: Experiment, policy: int, outcomes: Outcomes)
         "place": np.arange(outcomes.solution.shape[1]),
     }
     variables = {
-        "cumulative_reward": (outcomes.cumulative_reward, "seed", "step"),
-        "solution_pairs": (outcomes.solution, "seed", "place"),
-        "commit_step": (outcomes.commit_step, "seed"),
+        "cumulative_reward": (outcomes.cumulative_reward, ["seed", "step"]),
+        "solution_pairs": (outcomes.solution, ["seed", "place"]),
+        "commit_step": (outcomes.commit_step, ["seed"]),
     }
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         for name, values in axes.items():
             file.create_dataset(name, data=values).make_scale(name)
-        for name, (values, *names) in variables.items():
+        for name, (values, names) in variables.items():
             for dimension, axis in zip(
                 file.create_dataset(name, data=values).dims, names, strict=True
             ):

@@ -105,7 +105,7 @@ class Results(Tabulated):
         regret, low, high = mean_interval(data.regret.values[..., -1], confidence)
         ends = [-1 - data.step.size // 20, -1] if data.step.size >= 20 else slice(None)
         final = window_rewards(data.step.values[ends], data.cumulative_reward.values[..., ends])
-        columns = {"regret": regret, "low": low, "high": high}
+        columns: dict[str, Any] = {"regret": regret, "low": low, "high": high}
         if "alpha_regret" in data:
             columns["alpha_regret"] = data.alpha_regret.values[..., -1].mean(axis=1)
         columns["final_reward"] = final[..., -1].mean(axis=1)

@@ -1,3 +1,4 @@
+import inspect
 import json
 import os
 import signal
@@ -7,6 +8,9 @@ import sys
 import pytest
 
 import ksubjax as ks
+from ksubjax.cli import options
+from ksubjax.config.environments import GraphFile
+from ksubjax.readers.graphs.reading import Options
 
 # Two stars and a pair: the best two seeds are the hubs.
 FRIENDS = "from;to;p;count\n" + "".join(
@@ -64,6 +68,12 @@ def test_inspect_shows_what_was_read(cli, friends):
     assert shown["arcs"].strip() == "16, from 9 rows"
     assert shown["columns"].strip() == "p (1 to 1), count (7 to 7)"
     assert shown["dropped"].strip() == "1 self-loops, 0 duplicates"
+
+
+def test_each_option_of_the_graph_reader_is_a_flag_and_a_key():
+    keywords = {*inspect.signature(ks.read_graph).parameters, *Options.__annotations__}
+    keywords -= {"path", "options", "limit"}
+    assert set(options.READER) == keywords == set(GraphFile.model_fields) - {"path"}
 
 
 @pytest.mark.parametrize(
