@@ -87,13 +87,13 @@ def record(
 def status(state: State, as_json: Json = False) -> None:
     """Show the phase, the progress and the best assignment so far."""
     learner = ks.Learner.load(state)
-    history, best = learner.history(), learner.best
+    best = learner.best
     facts = {
         "policy": type(learner.policy).__name__,
         "phase": learner.phase,
         "recorded": learner.num_recorded,
         "horizon": learner.horizon,
-        "waiting": history.number[history.reward.isna()].tolist(),
+        "waiting": learner.waiting,
     }
     if as_json:
         print(json.dumps({**facts, "best": _by_text(best)}))

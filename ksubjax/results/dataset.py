@@ -53,8 +53,8 @@ class Outcomes(NamedTuple):
     cumulative_reward: np.ndarray  # float64[S, R]
     solution: np.ndarray  # int32[S, width] pair numbers, padded with -1
     commit_step: np.ndarray  # int32[S], negative if the run never committed
-    revision: int = 1  # of the policy that played
-    kernel: Any = None  # that played; empty if the environment has none
+    revision: int  # of the policy that played
+    kernel: str  # that played; empty if the environment has none
 
     @classmethod
     def concatenate(cls, parts: Sequence["Outcomes"]) -> "Outcomes":

@@ -140,14 +140,6 @@ def run(
             )
             with contextlib.closing(finished):
                 for policy, outcomes in finished:
-                    if outcomes.kernel is None:
-                        from ksubjax.results.solutions import listed
-
-                        outcomes = outcomes._replace(
-                            solution=listed(outcomes.solution, problem.space.num_types),
-                            kernel=getattr(problem.env, "kernel", ""),
-                            revision=job.policies[policy].revision,
-                        )
                     if folder:
                         folder.write_chunk(experiment, policy, outcomes)
                     parts[policy].append(outcomes)

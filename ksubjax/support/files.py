@@ -9,8 +9,6 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from ksubjax.support.locks import locked as locked
-
 UNFINISHED = ".unfinished"
 
 _inputs: list[set[Path]] = []
