@@ -1,7 +1,8 @@
 """`ksubjax demo` and `ksubjax paper`."""
 
+from concurrent import futures
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +11,7 @@ from ksubjax.cli.report import report
 
 if TYPE_CHECKING:
     from ksubjax.envs import Environment
+    from ksubjax.results.results import Results
 
 Out = Annotated[Path, typer.Option(help="The folder for results and figures.")]
 
@@ -43,10 +45,14 @@ def _run(env: "Environment", seeds: int, out: Path) -> None:
     from ksubjax.experiments import paper as section_8
     from ksubjax.simulation.simulate import simulate
 
-    for name, problem in section_8.paper_problems(env).items():
-        print(f"{name}: {problem.constraint}", flush=True)
+    def play(name: str) -> "Results":
         policies = section_8.paper_policies()
-        results = simulate(
-            problem, policies, horizon=section_8.HORIZON, seeds=seeds, out=out / name
-        )
-        report(results, out / name)
+        settings: dict[str, Any] = {"horizon": section_8.HORIZON, "seeds": seeds, "out": out / name}
+        return simulate(problems[name], policies, **settings)
+
+    problems = section_8.paper_problems(env)
+    # The next problem is played while the figures of the last are drawn.
+    with futures.ThreadPoolExecutor(1) as background:
+        for name, results in zip(problems, background.map(play, problems), strict=True):
+            print(f"{name}: {problems[name].constraint}")
+            report(results, out / name)

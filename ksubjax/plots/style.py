@@ -86,6 +86,9 @@ def draw_into(path: Path, draw: Callable[[], Figure]) -> None:
         figure = draw()
     finally:
         _for_a_file.reset(token)
+    if engine := figure.get_layout_engine():  # Left in place, it has the figure drawn twice.
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     write_atomically(path, _rendered(figure, path.suffix.removeprefix(".") or "png", 150))
 
 

@@ -98,6 +98,10 @@ def build_dataset(
             commit_step[here] = chunk.commit_step[wanted]
             revision[here], kernel[here] = chunk.revision, chunk.kernel
 
+    for axis in ("item", "type"):
+        if axis not in experiment.coordinates:
+            labels = _coordinate(description[f"{axis}_labels"])
+            experiment.coordinates[axis] = xr.IndexVariable(axis, labels)
     curves, runs = ("policy", "seed", "step"), ("policy", "seed")
     dataset = xr.Dataset(
         {
@@ -112,8 +116,7 @@ def build_dataset(
             "policy": np.array(experiment.names, object),
             "seed": seeds.astype(np.int64),
             "step": steps,
-            "item": _coordinate(description["item_labels"]),
-            "type": _coordinate(description["type_labels"]),
+            **experiment.coordinates,
         },
         attrs={
             "horizon": description["horizon"],
@@ -151,7 +154,10 @@ def outcomes_in(dataset: "xr.Dataset", policy: int, wanted: np.ndarray) -> Itera
 
 def _coordinate(labels: list[Any]) -> np.ndarray:
     """Labels as netCDF can hold them: all integers, or all text."""
-    if all(isinstance(label, int) and abs(label) < 2**63 for label in labels):
+    kinds = set(map(type, labels))
+    if all(issubclass(kind, int) for kind in kinds) and max(map(abs, labels)) < 2**63:
         return np.array(labels, np.int64)
+    if kinds == {str} and "\0" not in "".join(labels):
+        return np.array(labels, object)
     shown = (tuple(label) if isinstance(label, list) else label for label in labels)
     return np.array([str(label).replace("\0", "\\x00") for label in shown], object)

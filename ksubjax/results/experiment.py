@@ -4,9 +4,11 @@ import dataclasses
 import functools
 import hashlib
 import json
+import operator
 import warnings
+import weakref
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,12 +29,14 @@ class Experiment:
       description: JSON, whose arrays stand in `arrays`.
       live: the problem and the resolved policies, unless the experiment came from a file.
       saved_code: `own_code` as the file held it.
+      coordinates: the labels as datasets hold them, kept once they have been made.
     """
 
     description: dict[str, Any]
     arrays: Mapping[str, np.ndarray]
     live: tuple[Problem, Mapping[str, Policy]] | None = None
     saved_code: dict[str, str] | None = None
+    coordinates: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(
@@ -43,19 +47,15 @@ class Experiment:
         num_records: int,
         expected: bool,
     ) -> "Experiment":
-        arrays: dict[str, np.ndarray] = {}
-        description = {
-            "environment": describe(problem.env, arrays),
-            "constraint": describe(problem.constraint, arrays),
+        known = _described(problem)
+        arrays = dict(known.arrays)
+        description = known.description | {
             "policies": [[name, describe(policy, arrays)] for name, policy in policies.items()],
             "horizon": horizon,
             "num_records": num_records,
             "expected": expected,
-            "item_labels": plain_labels(problem.item_labels),
-            "type_labels": plain_labels(problem.type_labels),
-            "unit": problem.unit,
         }
-        return cls(description, arrays, (problem, policies))
+        return cls(description, arrays, (problem, policies), coordinates=known.coordinates)
 
     @property
     def names(self) -> list[str]:
@@ -164,6 +164,33 @@ class Experiment:
             stacklevel=2,
         )
         return []
+
+
+class _Described(NamedTuple):
+    """A problem's share of an experiment. Making it costs as much as the graph is large."""
+
+    parts: tuple[Any, ...]
+    description: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+    coordinates: dict[str, Any]
+
+
+_known: weakref.WeakKeyDictionary[Problem, _Described] = weakref.WeakKeyDictionary()
+
+
+def _described(problem: Problem) -> _Described:
+    parts = problem.env, problem.constraint, problem.item_labels, problem.type_labels, problem.unit
+    if problem not in _known or not all(map(operator.is_, parts, _known[problem].parts)):
+        arrays: dict[str, np.ndarray] = {}
+        description = {
+            "environment": describe(problem.env, arrays),
+            "constraint": describe(problem.constraint, arrays),
+            "item_labels": plain_labels(problem.item_labels),
+            "type_labels": plain_labels(problem.type_labels),
+            "unit": problem.unit,
+        }
+        _known[problem] = _Described(parts, description, arrays, {})
+    return _known[problem]
 
 
 def _digest(description: Any) -> str:

@@ -9,7 +9,7 @@ from xarray.core import indexing
 from ksubjax.support.pairs import listed_on_host
 
 # Above this many cells, assignments are spelt out only when they are asked for.
-MOST_CELLS = 2**22
+MOST_CELLS = 2**17
 _SLAB_CELLS = 2**20
 
 

@@ -7,7 +7,7 @@ described by its name alone, and cannot be built again.
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Mapping, MutableMapping, Sequence
 from typing import Any
 
 import jax
@@ -22,8 +22,9 @@ _MODULES = {"algos": algos, "constraints": constraints, "envs": envs, "policies"
 def digest(array: Any) -> str:
     """A name for an array's type, shape and contents."""
     array = np.ascontiguousarray(array)
-    header = f"{array.dtype.str}{array.shape}".encode()
-    return hashlib.sha256(header + array.tobytes()).hexdigest()[:24]
+    hashed = hashlib.sha256(f"{array.dtype.str}{array.shape}".encode())
+    hashed.update(array.reshape(-1).view(np.uint8).data)
+    return hashed.hexdigest()[:24]
 
 
 def describe(thing: Any, arrays: MutableMapping[str, np.ndarray]) -> Any:
@@ -38,7 +39,7 @@ def describe(thing: Any, arrays: MutableMapping[str, np.ndarray]) -> Any:
         arrays[name := digest(thing)] = np.asarray(thing)
         return {"array": name}
     if type(thing) in (tuple, list):
-        return [describe(part, arrays) for part in thing]
+        return list(thing) if _all_plain(thing) else [describe(part, arrays) for part in thing]
     call, arguments = _call(thing)
     if call is None:
         return {"own": getattr(thing, "__name__", type(thing).__name__)}
@@ -63,8 +64,13 @@ def _call(thing: Any) -> tuple[str | None, Mapping[str, Any]]:
 def plain_labels(labels: Any) -> Any:
     """Labels as JSON can hold them: numbers, text and lists. Any other label becomes text."""
     if isinstance(labels, tuple | list):
-        return [plain_labels(label) for label in labels]
+        return list(labels) if _all_plain(labels) else [plain_labels(label) for label in labels]
     return labels if isinstance(labels, int | float | str) else str(labels)
+
+
+def _all_plain(things: Sequence[Any]) -> bool:
+    """Whether a list, which may be of a million labels, is JSON as it stands."""
+    return set(map(type, things)) <= {int, str}
 
 
 def has_own_code(description: Any) -> bool:

@@ -13,6 +13,9 @@ _PATIENCE = 2.0  # Seconds.
 # The threads of one job all report to one reader, so these belong to the process.
 _activities: list[str] = []
 _wishes: list[bool] = []
+_lock = threading.Lock()
+_idle = threading.Event()  # Set whenever no thread is watching.
+_idle.set()
 
 
 @contextlib.contextmanager
@@ -40,20 +43,24 @@ def doing(activity: str) -> Iterator[None]:
     Quick work prints nothing. Every two seconds, the latest activity that is still under way is
     written to standard error, unless it has been already.
     """
-    ended = threading.Event()
-    if not _activities and _is_shown():
-        threading.Thread(target=_watch, args=(ended,), daemon=True).start()
-    _activities.append(activity)
+    global _idle
+    with _lock:
+        _activities.append(activity)
+        if _idle.is_set() and _is_shown():
+            _idle = threading.Event()
+            threading.Thread(target=_watch, args=(_idle,), daemon=True).start()
     try:
         yield
     finally:
-        _activities.remove(activity)
-        ended.set()
+        with _lock:
+            _activities.remove(activity)
+            if not _activities:
+                _idle.set()
 
 
-def _watch(ended: threading.Event) -> None:
+def _watch(idle: threading.Event) -> None:
     said = set()
-    while not ended.wait(_PATIENCE):
+    while not idle.wait(_PATIENCE):
         for activity in _activities[-1:]:
             if activity not in said and _is_shown():
                 from tqdm import tqdm
