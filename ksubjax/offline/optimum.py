@@ -4,17 +4,18 @@ import jax
 import numpy as np
 from jax import Array
 
-from ksubjax.offline.enumeration import enumerate_actions, expand
-from ksubjax.offline.evaluation import estimate, exact_values, has_value, mean_rewards
+from ksubjax.offline.enumeration import enumerate_actions
+from ksubjax.offline.evaluate import solution_of
+from ksubjax.offline.evaluation import exact_values, has_value, mean_rewards
 from ksubjax.problem import Problem, check_problem
 from ksubjax.solution import Solution
-from ksubjax.support import validation
+from ksubjax.support import progress, validation
+from ksubjax.support.pairs import expand_on_host
 
 MOST_ASSIGNMENTS = 2_000_000
 
-_expand = jax.jit(expand)
 
-
+@progress.doing("Trying every assignment")
 def optimum(problem: Problem, *, samples: int | None = None, key: Array | None = None) -> Solution:
     """OPT, by evaluating every feasible assignment (every full one, if the problem is monotone).
 
@@ -35,8 +36,8 @@ def optimum(problem: Problem, *, samples: int | None = None, key: Array | None =
             "for an exact optimum. Use fewer items or a smaller budget, or ks.maximize."
         )
 
-    def rows(wanted: np.ndarray) -> Array:
-        return _expand(space, listed[wanted])
+    def rows(wanted: np.ndarray) -> np.ndarray:
+        return expand_on_host(listed[wanted], *space.shape)
 
     search_key, fresh_key = jax.random.split(jax.random.key(0) if key is None else key)
     if samples is not None:
@@ -48,12 +49,5 @@ def optimum(problem: Problem, *, samples: int | None = None, key: Array | None =
         raise ValueError(
             f"{type(env).__name__} has no exact value. Pass samples= for an estimated optimum."
         )
-    assignment = np.asarray(rows(np.array([values.argmax()])))[0]
-    value, standard_error = estimate(env, fresh_key, assignment)
-    return Solution(
-        problem=problem,
-        assignment=assignment,
-        value=value,
-        standard_error=standard_error,
-        num_queries=len(listed),
-    )
+    best = listed[values.argmax()].astype(np.int64)
+    return solution_of(problem, np.sort(best[best >= 0]), fresh_key, None, num_queries=len(listed))

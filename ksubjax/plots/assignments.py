@@ -1,17 +1,21 @@
-"""A solution on its graph or its floor plan."""
+"""A solution on its graph or its floor plan, and its value against the budget."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ksubjax.graph import Graph
 from ksubjax.plots import style
 from ksubjax.problem import Problem
 from ksubjax.support.text import for_plot, number
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
 
 # A larger graph is cut down to the assigned nodes and those nearest them.
 _MOST_NODES = 450
@@ -25,6 +29,8 @@ def plot_assignment(
     positions: Mapping[Any, Any] | None,
     ax: Any,
 ) -> Figure:
+    import networkx as nx
+
     recipe = getattr(problem.env, "recipe", None)
     graph = recipe.arguments.get("graph") if recipe else None
     if graph is None and positions is None:
@@ -62,12 +68,35 @@ def plot_assignment(
         offset = {"xytext": (7, 7), "textcoords": "offset points"}
         panel.annotate(for_plot(item), places[nodes[item]], bbox=backing, **offset)
     panel.set_title(for_plot(title))
-    labels = [
-        "unassigned",
-        *(t if isinstance(t, str) else f"type {t}" for t in problem.type_labels),
-    ]
-    style.legend_below(figure, ax, handles, labels)
+    style.legend_below(figure, ax, handles, ["unassigned", *_type_names(problem)])
     return figure
+
+
+def plot_steps(problem: Problem, steps: "pd.DataFrame", value: float, ax: Any) -> Figure:
+    figure, (panel,) = style.panels(ax, 1, (6.5, 4.2))
+    by_money = "spent" in steps
+    spent = np.append(0, steps["spent"] if by_money else steps.index)
+    values = np.append(value - steps["gain"].sum(), steps["value"])
+    panel.plot(spent, values, color=style.GREY, linewidth=1, zorder=1)
+    handles, size = [], 45 if len(steps) <= _MOST_LABELS else 8
+    for i, type_ in enumerate(problem.type_labels):
+        own = 1 + np.flatnonzero([label == type_ for label in steps["type"]])
+        look = {"color": style.colour(i), "marker": style.marker(i), "linewidths": 0}
+        handles.append(panel.scatter(spent[own], values[own], s=size, **look))
+    if by_money:
+        panel.xaxis.set_major_formatter(PercentFormatter(1))
+    else:
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.set(
+        xlabel="budget spent" if by_money else "items assigned", ylabel=for_plot(problem.unit)
+    )
+    if len(handles) > 1:
+        style.legend_below(figure, ax, handles, _type_names(problem))
+    return figure
+
+
+def _type_names(problem: Problem) -> list[str]:
+    return [label if isinstance(label, str) else f"type {label}" for label in problem.type_labels]
 
 
 def _places(
@@ -80,8 +109,10 @@ def _places(
     return {label: by_text[str(label)] for label in labels if str(label) in by_text}
 
 
-def _neighbourhood(graph: Graph, seeds: np.ndarray) -> nx.Graph:
+def _neighbourhood(graph: Graph, seeds: np.ndarray) -> "nx.Graph":
     """The whole graph if it is small, and else the nodes that the seeds reach in fewest arcs."""
+    import networkx as nx
+
     shown = np.full(graph.num_nodes, graph.num_nodes <= _MOST_NODES)
     shown[seeds if len(seeds) else 0] = True
     while (room := _MOST_NODES - shown.sum()) > 0:

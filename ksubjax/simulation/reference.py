@@ -2,12 +2,15 @@
 
 import math
 import weakref
+from collections.abc import Callable
+from typing import Any
 
 import jax
 from jax import Array
 
 from ksubjax.algos.defaults import table_algorithm
 from ksubjax.constraints import Matroid
+from ksubjax.offline.certify import Certificate, certify
 from ksubjax.offline.enumeration import enumerate_actions
 from ksubjax.offline.evaluation import estimate, has_value, host_objective
 from ksubjax.offline.maximize import maximize
@@ -20,9 +23,7 @@ from ksubjax.support import validation
 # OPT is found unasked when that takes no more evaluations than this.
 _QUICK_ENUMERATION = 20_000
 
-_known: weakref.WeakKeyDictionary[Problem, dict[str, tuple[float, float]]] = (
-    weakref.WeakKeyDictionary()
-)
+_known: weakref.WeakKeyDictionary[Problem, dict[str, Any]] = weakref.WeakKeyDictionary()
 
 
 def fresh_key() -> Array:
@@ -30,48 +31,82 @@ def fresh_key() -> Array:
     return jax.random.key(1, impl="threefry2x32")
 
 
-def checked(name: str, given: float | Solution | None) -> tuple[float, float] | None:
-    """A value that the user gave, and its standard error."""
+def checked(name: str, given: float | Solution | Certificate | None) -> Any:
+    """A value that the user gave, with its standard error; or for OPT, a certificate."""
     if isinstance(given, Solution):
         return given.value, given.standard_error
+    if isinstance(given, Certificate) and name == "optimum":
+        return given
     return None if given is None else (validation.real_number(name, given), 0.0)
 
 
 def find_reference(
     problem: Problem,
     reference: tuple[float, float] | None,
-    optimum: tuple[float, float] | None,
+    optimum: tuple[float, float] | Certificate | None,
     saved: Reference | None,
+    *,
+    bound: bool = False,
 ) -> Reference:
-    """What the user gave, and for the rest what an earlier run saved or else what we compute."""
-    known = _known.setdefault(problem, {})
-    if reference is None and saved is not None and saved.source == GREEDY:
-        value, error = saved.value, saved.standard_error
-    elif reference is None:
-        if GREEDY not in known:
-            known[GREEDY] = estimate(problem.env, fresh_key(), maximize(problem).assignment)
-        value, error = known[GREEDY]
-    else:
-        value, error = reference
+    """What the user gave, and for the rest what an earlier run saved or else what we compute.
 
-    if optimum is None:
-        if "optimum" not in known:
-            known["optimum"] = (_quick_optimum(problem), 0.0)
-        optimum = known["optimum"]
+    With `bound`, an OPT that is not known is put in an interval, with 99% confidence.
+    """
+    known = _known.setdefault(problem, {})
+
+    def once(name: str, compute: Callable[[], Any]) -> Any:
+        if name not in known:
+            known[name] = compute()
+        return known[name]
+
+    def greedy() -> Solution:
+        # A kept solution would keep its problem alive.
+        parts = once(
+            "solution", lambda: {**vars(maximize(problem)), "problem": None, "gains": None}
+        )
+        return Solution(**{**parts, "problem": problem})
+
+    if reference is not None:
+        value, error = reference
+    elif saved is not None and saved.source == GREEDY:
+        value, error = saved.value, saved.standard_error
+    else:
+        value, error = once(GREEDY, lambda: estimate(problem.env, fresh_key(), greedy().assignment))
+
+    if isinstance(optimum, tuple):
+        best = optimum[0]
+    elif saved is not None and not math.isnan(saved.optimum):
+        best = saved.optimum
+    else:
+        best = once("optimum", lambda: _quick_optimum(problem))
+    low = high = best
+    if math.isnan(best):
+        if saved is not None:
+            low, high = saved.optimum_low, saved.optimum_high
+        if optimum is None and bound and math.isnan(high):
+            optimum = once("bound", lambda: certify(greedy()))
+        if isinstance(optimum, Certificate):
+            low, high = optimum.lower, optimum.upper
+
     algorithm = table_algorithm(problem.space)
     guarantee = algorithm.guarantee(problem.space) if algorithm else None
     return Reference(
         value=value,
         standard_error=error,
         source=GREEDY if reference is None else GIVEN,
-        optimum=optimum[0],
+        optimum=best,
         alpha=guarantee.alpha if guarantee else math.nan,
+        optimum_low=low,
+        optimum_high=high,
     )
 
 
 def _quick_optimum(problem: Problem) -> float:
     env, space = problem.env, problem.space
-    slow_oracle = isinstance(space.constraint, Matroid) and space.constraint.on_host(env.num_items)
+    slow_oracle = any(
+        isinstance(part, Matroid) and part.on_host(env.num_items)
+        for part in space.constraint.all_parts()
+    )
     if not has_value(env) or host_objective(env) or slow_oracle:
         return math.nan
     if enumerate_actions(space, full=space.monotone, limit=_QUICK_ENUMERATION) is None:
