@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from ksubjax.graph import Graph as Graph
     from ksubjax.live.learner import Learner as Learner
     from ksubjax.live.learner import Suggestion as Suggestion
+    from ksubjax.offline.certify import Certificate as Certificate
+    from ksubjax.offline.certify import certify as certify
+    from ksubjax.offline.evaluate import evaluate as evaluate
     from ksubjax.offline.maximize import maximize as maximize
     from ksubjax.offline.optimum import optimum as optimum
     from ksubjax.problem import Problem as Problem
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
 
 _PACKAGES = ("algos", "checks", "constraints", "envs", "policies")
 _HOMES = {
+    "Certificate": "offline.certify",
     "Graph": "graph",
     "Learner": "live.learner",
     "Problem": "problem",
@@ -48,6 +52,8 @@ _HOMES = {
     "Space": "space",
     "Suggestion": "live.learner",
     "Sweep": "results.horizons",
+    "certify": "offline.certify",
+    "evaluate": "offline.evaluate",
     "load_results": "results.loading",
     "maximize": "offline.maximize",
     "optimum": "offline.optimum",

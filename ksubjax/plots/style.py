@@ -92,10 +92,6 @@ def draw_into(path: Path, draw: Callable[[], Figure]) -> None:
     write_atomically(path, _rendered(figure, path.suffix.removeprefix(".") or "png", 150))
 
 
-def save(figure: Figure, path: Path) -> None:
-    draw_into(path, lambda: figure)
-
-
 def _rendered(figure: Figure, kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=dpi)

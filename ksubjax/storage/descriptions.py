@@ -77,7 +77,11 @@ def has_own_code(description: Any) -> bool:
     """Whether a description names any of a user's own code."""
     if isinstance(description, dict):
         return "own" in description or any(map(has_own_code, description.get("with", {}).values()))
-    return False
+    return (
+        isinstance(description, list)
+        and not _all_plain(description)
+        and any(map(has_own_code, description))
+    )
 
 
 def rebuild(description: Any, arrays: Mapping[str, np.ndarray]) -> Any:

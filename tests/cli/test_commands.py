@@ -29,7 +29,7 @@ def friends(tmp_path, monkeypatch):
 
 
 def test_solve_goes_from_a_graph_file_to_labels(cli, friends, tmp_path):
-    ran = cli("solve", friends, *MODEL, "--out", "seeds.csv", "--plot", "seeds.png")
+    ran = cli("solve", friends, *MODEL, "--out", "seeds.csv", "--plot", "seeds.png", "--no-certify")
     assert ran.status == 0
     assert ran.out.startswith("9 users reached")
     assert ran.out.split()[-4:] == ["=big", "1", "007", "1"]
