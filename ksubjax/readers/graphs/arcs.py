@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from ksubjax.graph import Graph
-from ksubjax.readers.text import numerals
-from ksubjax.readers.text.columns import first_places
-from ksubjax.readers.text.document import Document, counted, shown
-from ksubjax.readers.text.table import Table
+from ksubjax.readers.text import Document, Table, counted, first_places, numerals, shown
 
 MAX_NODES = 10_000_000
 
@@ -37,19 +34,15 @@ class GraphReport:
     num_rows: int  # How many arcs or edges the file lists, with the two kinds that are dropped.
     num_self_loops: int
     num_duplicates: int
+    columns: tuple[str, ...]  # Those of numbers, which are the graph's attributes.
     text_columns: tuple[str, ...]  # Those that were left out for holding no numbers.
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(self.graph.attributes)
 
 
 def declared_count(document: Document, line: int | None, text: str) -> int:
     """A number of nodes that a file declares, if it is within the limit."""
-    if not (text.isascii() and text.isdigit()):
-        raise document.error(line, f"{shown(text)} should be the number of nodes.")
     if not numerals.is_whole(text) or int(text) > MAX_NODES:
-        raise document.error(line, f"{shown(text)} nodes are more than the limit of {MAX_NODES:,}.")
+        cause = f"should be a number of nodes, within the limit of {MAX_NODES:,}"
+        raise document.error(line, f"{shown(text)} {cause}.")
     return int(text)
 
 
@@ -57,11 +50,11 @@ def numbered_arcs(format: str, table: Table, labels: list[str], undirected: Any)
     """The arcs of rows that hold two nodes, counted from 1, and perhaps a weight."""
     ends = [column.whole_numbers() for column in table.columns[:2]]
     for j, nodes in enumerate(ends):
-        if nodes is None:
-            nodes = np.array([int(x) if numerals.is_whole(x) else 0 for x in table.cells(j)])
-        if (wrong := (nodes < 1) | (nodes > len(labels))).any():
+        if nodes is None or ((nodes < 1) | (nodes > len(labels))).any():
+            fits = (numerals.is_whole(x) and 0 < int(x) <= len(labels) for x in table.cells(j))
+            row = list(fits).index(False)
             cause = f"is not a node. The file declares the nodes 1 to {len(labels):,}."
-            raise table.error(wrong.argmax(), f"{shown(table.row(wrong.argmax())[j])} {cause}")
+            raise table.error(row, f"{shown(table.row(row)[j])} {cause}")
     weights = table.select([j for j in range(2, table.width) if not table.is_blank(j)])
     return Arcs(format, np.array(ends, np.int32).T - 1, labels, weights, undirected)
 
@@ -111,7 +104,8 @@ def assemble(arcs: Arcs, directed: bool | None, count: bool) -> GraphReport:
     )
     direction = "directed" if not declared.any() else "undirected" if declared.all() else "mixed"
     texts = tuple(name for name in arcs.table.names if name not in columns)
-    return GraphReport(graph, arcs.format, direction, len(tails), num_loops, repeats, texts)
+    counts = len(tails), num_loops, repeats
+    return GraphReport(graph, arcs.format, direction, *counts, tuple(attributes), texts)
 
 
 def _attributes(arcs: Arcs) -> tuple[dict[str, np.ndarray], dict[str, str]]:

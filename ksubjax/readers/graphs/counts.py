@@ -6,14 +6,10 @@ import re
 import numpy as np
 
 from ksubjax.readers.graphs.arcs import Arcs, declared_count
-from ksubjax.readers.text import fields, numerals
-from ksubjax.readers.text.columns import Column
-from ksubjax.readers.text.document import counted
-from ksubjax.readers.text.table import Table
+from ksubjax.readers.text import Column, Table, counted, fields, numerals
 
 # "n m" or "n n m", below any comments.
 SIGN = re.compile(r"(?:\s*+[#%].*+)*+\s*([1-9]\d*)(?:[ \t,;]+\1)?[ \t,;]+\d+[ \t,;]*\n", re.ASCII)
-
 # In a shorter file, a first arc is too likely to resemble the counts by chance.
 _ROWS_FOR_DOUBT = 20
 
@@ -27,10 +23,9 @@ def take_counts(table: Table) -> tuple[Table, int | None]:
         return table, None
     num_nodes, num_arcs = (int(x) if numerals.is_whole(x) else 10**18 for x in first[-2:])
     rest = table.take(slice(1, None))
-    if all(map(rest.is_blank, range(2, table.width))):
-        rest, stands_out = rest.select([0, 1]), len(first) == 3 or not cells[1]
-    else:
-        stands_out = (len(first) == 2 and all(rest.sample(2))) or not cells[1]
+    is_narrow = all(map(rest.is_blank, range(2, table.width)))
+    stands_out = len(first) == 3 if is_narrow else len(first) == 2 and all(rest.sample(2))
+    rest, stands_out = rest.select([0, 1]) if is_narrow else rest, stands_out or not cells[1]
     agrees = num_arcs == len(rest) or (stands_out and 2 * num_arcs == len(rest))
     agrees &= stands_out or len(rest) > 1
     # Most first arcs are told from counts by a larger node just below them.
@@ -38,7 +33,7 @@ def take_counts(table: Table) -> tuple[Table, int | None]:
     if not (header or stands_out or agrees or max(nearby, default=0) <= num_nodes):
         return table, None
 
-    labels = rest.labels(0, 1)[1]
+    labels = rest.distinct(0, 1)[1]
     numbers = Column.of(labels).whole_numbers()
     could_hold = len(labels) <= num_nodes and (numbers is None or numbers.max() <= num_nodes)
     holds_all = len(labels) == num_nodes or (could_hold and numbers is not None)
@@ -64,11 +59,10 @@ def take_counts(table: Table) -> tuple[Table, int | None]:
 def commented(table: Table) -> int | None:
     """The number of nodes in KONECT's second line, "% m n n"."""
     remarks = "\n".join(table.document.remarks[:2])
-    if found := re.fullmatch(r"(?i)%\s*a?sym\b.*\n%\s*(\d+)\s+(\d+)\s+\2", remarks):
-        if found[1] != str(len(table)):
-            table.document.note(f"The file declares {found[1]} rows, but has {len(table)}.")
-        return declared_count(table.document, None, found[2])
-    return None
+    found = re.fullmatch(r"(?i)%\s*a?sym\b.*\n%\s*(\d+)\s+(\d+)\s+\2", remarks)
+    if found and found[1] != str(len(table)):
+        table.document.note(f"The file declares {found[1]} rows, but has {len(table)}.")
+    return declared_count(table.document, None, found[2]) if found else None
 
 
 def with_isolated_nodes(arcs: Arcs, num_nodes: int | None) -> Arcs:

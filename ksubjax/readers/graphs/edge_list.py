@@ -8,12 +8,7 @@ import numpy as np
 
 from ksubjax.readers.graphs import counts, matrices, plausibility
 from ksubjax.readers.graphs.arcs import Arcs
-from ksubjax.readers.text import headers
-from ksubjax.readers.text.columns import number_cells
-from ksubjax.readers.text.delimited import read_table
-from ksubjax.readers.text.document import Document
-from ksubjax.readers.text.fields import BLANKS
-from ksubjax.readers.text.table import Table
+from ksubjax.readers.text import BLANKS, Document, Table, headers, read_table
 
 Choice = str | int | None
 
@@ -32,14 +27,12 @@ _TARGET = _spelt(_TO, "2b")
 _PAIRS = [("follower", word) for word in ("followee", "followed", "following")]
 _PAIRS += [("user", "friend"), ("person", "friend"), ("name", "friend"), ("user", "follower")]
 _PAIRS += [("node", "neighbor"), ("node", "neighbour")]
-_LETTERS = (("u", "v"), ("i", "j"))
 _NOT_NODES = re.compile(r"weights?|prob\w*|p\d*|w|value|count|time(stamp)?|date|index|unnamed0|")
 _FORMATS = {BLANKS: "edge list", ",": "CSV", "\t": "tab-separated"}
 
 
 def read_edge_list(document: Document, source: Choice, target: Choice, may_be_matrix: bool) -> Arcs:
-    given = {headers.key(name) for name in (source, target) if isinstance(name, str)}
-    given = {name for name in given if not name.isdigit()}
+    given = {headers.key(x) for x in (source, target) if isinstance(x, str) and not x.isdigit()}
 
     def recognise(names: Sequence[str]) -> bool:
         keys = set(map(headers.key, names))
@@ -89,18 +82,15 @@ def _node_columns(table: Table, source: Choice, target: Choice) -> tuple[int, in
     tail, head = table.choose("source", source, _SOURCE), table.choose("target", target, _TARGET)
     keys = [headers.key(name) for name in table.names]
     if source is None and target is None and None in (tail, head):
-        pair = next((pair for pair in (*_PAIRS, *_LETTERS) if set(pair) <= set(keys)), None)
-        if pair:
-            tail, head = map(keys.index, pair)
+        pairs = (pair for pair in (*_PAIRS, ("u", "v"), ("i", "j")) if set(pair) <= set(keys))
+        tail, head = next((map(keys.index, pair) for pair in pairs), (tail, head))
     unused = [j for j in range(len(keys)) if j not in (tail, head)]
     likely = [j for j in unused if not _NOT_NODES.fullmatch(keys[j])]
     if len(likely) > 2 and keys[likely[0]] in ("id", "edge", "edgeid"):
         likely.pop(0)
-    needed = [tail, head].count(None)
-    left = likely if len(likely) >= needed else unused
+    left = likely if len(likely) >= (needed := [tail, head].count(None)) else unused
     plausibility.doubt_node_columns(table, left[:needed], left[needed:])
-    tail = left.pop(0) if tail is None else tail
-    head = left.pop(0) if head is None else head
+    tail, head = (left.pop(0) if column is None else column for column in (tail, head))
     if tail == head:
         raise table.document.error(None, "source= and target= must be different columns.")
     return tail, head
@@ -110,7 +100,7 @@ def _direction(table: Table) -> tuple[int | None, bool | np.ndarray]:
     """Gephi's column that says whether each edge is directed, and which rows are undirected."""
     for j, name in enumerate(table.names):
         if headers.key(name) in ("type", "direction") and not table.is_blank(j):
-            codes, cells = number_cells(table.columns[j])
+            codes, cells = table.distinct(j)
             words = [cell.casefold() for cell in cells]
             if set(words) <= {"directed", "undirected", "mutual", ""}:
                 return j, np.isin(words, ["undirected", "mutual"])[codes[:, 0]]

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from ksubjax.readers.graphs.arcs import Arcs
-from ksubjax.readers.graphs.declared import Builder
-from ksubjax.readers.text.document import Document, shown
+from ksubjax.readers.graphs.declared import NOT_ATTRIBUTES, Builder
+from ksubjax.readers.text import Document, shown
 
 SIGN = re.compile(r"^[ \t]*graph\s*\[", re.IGNORECASE | re.MULTILINE)
 
@@ -17,26 +17,20 @@ _ITEM = re.compile(
     r'(?:\[(?P<flat>[^\[\]"#]*+)\]|(?P<open>\[)|"(?P<text>[^"]*+)"|(?P<bare>[^\s\[\]"]+))'
     r"|(?P<close>\])|(?P<stray>\S+)|\Z)"
 )
-_NOT_ATTRIBUTES = ("source", "target", "id", "key")
+_LIST_MARK = "_networkx_list_start"
 
 
-def read_gml(document: Document, label: str | None) -> Arcs:
+def read_gml(document: Document, label: str | None = None) -> Arcs:
     builder, directed, num_graphs = Builder(document, label), False, 0
     for path, line, pairs in _lists(document):
         fixed = {name.lower(): value for name, value in pairs}
-        if len(fixed) < len(pairs) and path[1:] in (["edge"], ["node"]):
-            names = [name.lower() for name, _ in pairs]
-            if max(map(names.count, ("id", "source", "target"))) > 1:
-                raise document.error(line, "this list repeats an id, a source or a target.")
         if path == ["graph", "edge"]:
-            builder.add_edge(line, fixed.get("source"), fixed.get("target"))
-            for name, value in pairs:
-                if name.lower() not in _NOT_ATTRIBUTES and value != "_networkx_list_start":
-                    builder.describe_edge(name, value)
+            if sum(name.lower() in ("source", "target") for name, _ in pairs) > 2:
+                raise document.error(line, "this edge repeats its source or target. Keep one.")
+            rest = (p for p in pairs if p[0].lower() not in NOT_ATTRIBUTES and p[1] != _LIST_MARK)
+            builder.add_edge(line, fixed.get("source"), fixed.get("target"), rest)
         elif path == ["graph", "node"]:
-            builder.add_node(line, fixed.get("id"))
-            for name, value in pairs:
-                builder.describe_node(fixed["id"], name, value)
+            builder.add_node(line, fixed.get("id"), pairs)
         elif path == ["graph"]:
             directed, num_graphs = fixed.get("directed", "0") != "0", num_graphs + 1
             if num_graphs > 1:

@@ -6,11 +6,8 @@ import re
 import numpy as np
 
 from ksubjax.readers.graphs.arcs import Arcs, declared_count, numbered_arcs
-from ksubjax.readers.text import fields, numerals
-from ksubjax.readers.text.delimited import read_rows
+from ksubjax.readers.text import BLANKS, Table, fields, numerals, read_rows
 from ksubjax.readers.text.document import Document, counted, shown
-from ksubjax.readers.text.fields import BLANKS
-from ksubjax.readers.text.table import Table
 
 # Network Repository writes the banner with one %.
 SIGN = re.compile(r"^\s*%+\s*MatrixMarket(.*)", re.IGNORECASE | re.MULTILINE)
@@ -52,10 +49,10 @@ def with_header(table: Table) -> Table:
 
 def has_row_labels(table: Table) -> bool:
     corner, *names = table.names
-    return table.is_text(0) or (any(names) and (not corner or table.cells(0) == names))
+    return table.is_text(0) or (any(names) and (not corner or table.sample(0)[:99] == names[:99]))
 
 
-def read_matrix(table: Table, *, is_incidence: bool = False) -> Arcs:
+def read_matrix(table: Table, is_incidence: bool = False) -> Arcs:
     """An adjacency matrix, or one whose rows and columns are different nodes. 0 is no arc."""
     document, table = table.document, table if is_incidence else with_header(table)
     table.refuse_short_rows("0")
@@ -72,8 +69,7 @@ def read_matrix(table: Table, *, is_incidence: bool = False) -> Arcs:
     if not is_incidence and (len(used) != len(table) or set(rows) != set(columns)):
         cause = f"its {len(table):,} rows and {len(used):,} columns are not the same nodes."
         raise document.error(None, f'{cause} If they are of two kinds, pass format="incidence".')
-    values = table.strict_numbers(used)
-    for row, place in np.argwhere(np.isinf(values))[:1]:
+    for row, place in np.argwhere(np.isinf(values := table.strict_numbers(used)))[:1]:
         raise table.fault(row, used[place])
     i, j = np.nonzero(np.nan_to_num(values))
     index = {label: node for node, label in enumerate(dict.fromkeys([*rows, *columns]))}

@@ -6,20 +6,16 @@ import re
 from typing import Any
 
 from ksubjax.readers.graphs.arcs import Arcs
-from ksubjax.readers.graphs.declared import Builder
+from ksubjax.readers.graphs.declared import NOT_ATTRIBUTES, Builder
 from ksubjax.readers.graphs.edge_list import declares_undirected
-from ksubjax.readers.text import fields
-from ksubjax.readers.text.document import Document, shown
-from ksubjax.readers.text.fields import BLANKS
+from ksubjax.readers.text import BLANKS, Document, fields, shown
 
 DICT_SIGN = re.compile(r"""^[^#%{\n][^{\n]*[\s,;|]\{\s*(\}|['"].*\})[ \t]*$""", re.MULTILINE)
 JSON_SIGN = re.compile(r"""\A\s*(\{\s*["}]|\[\s*[\[{\]])""")
 
-_PAIR = r"""['"]([^'"\\]*)['"]\s*:\s*([-+.\w]+|'[^'\\]*')"""
-_FLAT = re.compile(rf"(?:\s*{_PAIR}\s*,?)*+\s*\}}\s*")
-_PAIRS = re.compile(_PAIR)
+_PAIR = re.compile(r"""['"]([^'"\\]*)['"]\s*:\s*([-+.\w]+|'[^'\\]*')""")
+_FLAT = re.compile(rf"(?:\s*{_PAIR.pattern}\s*,?)*+\s*\}}\s*")
 _NUMPY = re.compile(r"\b(?:np|numpy)\.(?:float|u?int)\d+\(([^()]*)\)")
-_LONGEST_DICT = 100_000
 
 
 def read_dict_form(document: Document) -> Arcs:
@@ -37,34 +33,30 @@ def read_dict_form(document: Document) -> Arcs:
         if len(nodes) != 2 or not nodes[0] or not brace:
             remedy = "Put quotes around a label that has spaces, and start a title with #."
             raise document.error(number, f"{shown(line)} is not two nodes and a dict. {remedy}")
-        builder.add_edge(number, *nodes)
-        for name, text in _pairs(document, number, rest):
-            builder.describe_edge(name, text)
+        builder.add_edge(number, nodes[0], nodes[1], _pairs(document, number, rest))
     return builder.arcs("NetworkX edge list", declares_undirected(document))
 
 
-def read_node_link(document: Document, label: str | None) -> Arcs:
+def read_node_link(document: Document, label: str | None = None) -> Arcs:
     """JSON such as `{"nodes": [{"id": 1}, ...], "edges": [{"source": 1, "target": 2}, ...]}`."""
     try:
-        data = json.loads(document.text, parse_int=str, parse_float=str, parse_constant=str)
+        data: Any = json.loads(document.text, parse_int=str, parse_float=str, parse_constant=str)
     except (json.JSONDecodeError, RecursionError) as error:
         raise document.error(None, f"the JSON is broken ({error}). Export it again.") from None
-    data = data if isinstance(data, dict) else {"edges": data}
-    nodes, edges = data.get("nodes", []), data.get("edges", data.get("links", 0))
+    data = {"nodes": [], "links": None} | (data if isinstance(data, dict) else {"edges": data})
+    nodes, edges = data["nodes"], data["edges" if "edges" in data else "links"]
     if not all(isinstance(x, list) and all(isinstance(y, dict) for y in x) for x in (nodes, edges)):
         raise document.error(None, 'this JSON lacks the lists of "nodes" and "edges" or "links".')
     builder, document.unit = Builder(document, label), "edge"
     # In D3's form, nodes have no ids, and edges refer to their places.
     has_ids = any("id" in node for node in nodes)
     for place, node in enumerate(nodes):
-        builder.add_node(None, key := _spelt(node.get("id") if has_ids else place))
-        for name, value in node.items():
-            builder.describe_node(key or "", name, _spelt(value) or "")
+        pairs = ((name, _spelt(value) or "") for name, value in node.items())
+        builder.add_node(None, _spelt(node.get("id") if has_ids else place), pairs)
     for number, edge in enumerate(edges, 1):
-        builder.add_edge(number, _spelt(edge.pop("source", None)), _spelt(edge.pop("target", None)))
-        for name in (name for name in edge if name not in ("id", "key")):
-            for value in edge[name] if isinstance(edge[name], list) else [edge[name]]:
-                builder.describe_edge(name, _spelt(value) or "")
+        lists = {name: x if isinstance(x, list) else [x] for name, x in edge.items()}
+        pairs = ((n, _spelt(x) or "") for n in lists if n not in NOT_ATTRIBUTES for x in lists[n])
+        builder.add_edge(number, _spelt(edge.get("source")), _spelt(edge.get("target")), pairs)
     labelled_by = None if not nodes else [] if has_ids else ["label", "name"]
     return builder.arcs("JSON", data.get("directed") in (False, "0"), labelled_by)
 
@@ -73,25 +65,20 @@ def _spelt(value: Any) -> str | None:
     """A JSON value as text. NetworkX writes the node (0, 1) as a list."""
     if isinstance(value, list):
         return f"({', '.join(map(str, value))})"
-    return None if value is None else str(value)
+    return None if value is None else str(value).replace("\0", "")
 
 
 def _pairs(document: Document, number: int, rest: str) -> list[tuple[str, str]]:
     """The names and values in a dict, given the text after its opening brace."""
-    if "(" in rest:
-        rest = _NUMPY.sub(r"\1", rest)
+    rest = _NUMPY.sub(r"\1", rest) if "(" in rest else rest
     # Python's parser takes ten times as long, so it sees only the unusual rows.
     if _FLAT.fullmatch(rest):
-        return [(name, text.strip("'")) for name, text in _PAIRS.findall(rest)]
+        return [(name, text.strip("'")) for name, text in _PAIR.findall(rest)]
     try:
-        tree = ast.parse("{" + rest[:_LONGEST_DICT], mode="eval").body
+        tree = ast.parse("{" + rest[:100_000], mode="eval").body
         if isinstance(tree, ast.Dict):
             pairs = zip(tree.keys, tree.values, strict=True)
-            return [(_text(key), _text(value)) for key, value in pairs if key]
+            return [(ast.unparse(k).strip("'"), ast.unparse(v).strip("'")) for k, v in pairs if k]
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         pass
     raise document.error(number, f"{shown('{' + rest)} is not a dict such as {{'weight': 0.5}}.")
-
-
-def _text(node: ast.expr) -> str:
-    return str(node.value) if isinstance(node, ast.Constant) else ast.unparse(node)

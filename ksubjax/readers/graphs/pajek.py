@@ -5,10 +5,7 @@ from collections.abc import Iterator
 
 from ksubjax.readers.graphs.arcs import Arcs, declared_count, numbered_arcs
 from ksubjax.readers.graphs.declared import distinct_or_ids
-from ksubjax.readers.text import fields, numerals
-from ksubjax.readers.text.delimited import collect
-from ksubjax.readers.text.document import Document, shown
-from ksubjax.readers.text.fields import BLANKS, Row
+from ksubjax.readers.text import BLANKS, Document, Row, collect, fields, numerals, shown
 
 SIGN = re.compile(r"^[ \t]*\*vertices\b", re.IGNORECASE | re.MULTILINE)
 
@@ -19,8 +16,7 @@ _VERTEX_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy
 
 def read_pajek(document: Document) -> Arcs:
     fields.remove_comments(document, "%#")
-    ids: list[str] = []
-    names: dict[str, str] = {}
+    ids, names = list[str](), dict[str, str]()
     table = collect(document, _rows(document, ids, names), ["", "", "weight", "section"])
     labels = distinct_or_ids(document, [names.get(node) or node for node in ids], ids)
     return numbered_arcs("Pajek", table.select(range(3)), labels, table.columns[3].matches("edges"))

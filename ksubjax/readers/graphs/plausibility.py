@@ -7,10 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ksubjax.readers.graphs import matrices
-from ksubjax.readers.text import numerals
-from ksubjax.readers.text.document import counted, shown
-from ksubjax.readers.text.fields import BLANKS
-from ksubjax.readers.text.table import Table
+from ksubjax.readers.text import BLANKS, Table, counted, numerals, shown
 
 _IF_ARCS = "or source=1 and target=2 if each row is an arc."
 _CHOOSE = "Choose the columns of nodes with source= and target=, by name or by position from 1."
@@ -92,9 +89,11 @@ def doubt_node_columns(table: Table, guessed: Sequence[int], others: Sequence[in
     cause = f"columns {a + 1} and {b + 1} share more labels than those read as nodes. {_CHOOSE}"
     if ours <= share / 4 and count >= (3 if share >= 0.3 else 50):
         raise table.document.error(None, cause)
+    # pandas' index numbers the rows, though perhaps out of order.
+    places = {x for x in columns[guessed[0]] if numerals.is_whole(x) and int(x) <= len(table)}
     if share > ours and (count > 1 or share > 0.1):
         table.document.note(cause[0].upper() + cause[1:])
-    elif guessed[0] == 0 and len(table) > 1 and _numbers_the_rows(table):
+    elif guessed[0] == 0 and len(places) == len(some) > 1:
         table.document.note(f"Read column 1 as nodes, though it may number the rows. {_CHOOSE}")
 
 
@@ -114,9 +113,3 @@ def doubt_first_row(table: Table, ends: np.ndarray, labels: list[str]) -> None:
         cause = f"{first} appear on no other row, so this may be a header or an arc."
         raise table.error(0, f"{cause} Pass header=True or header=False.")
     table.document.note(f"Took {first} for nodes. If they are a header, pass header=True.")
-
-
-def _numbers_the_rows(table: Table) -> bool:
-    """As pandas' index does, even after the rows were sorted."""
-    cells = table.sample(0)
-    return len({x for x in cells if numerals.is_whole(x) and int(x) <= len(table)}) == len(cells)

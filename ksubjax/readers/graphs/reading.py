@@ -1,29 +1,30 @@
 """Reads a graph file of any format."""
 
 import re
+from collections.abc import Callable
 from typing import Any, Unpack
 
 from ksubjax.graph import Graph
 from ksubjax.readers.graphs import edge_list, gml, matrices, networkx_formats, pajek, xml_formats
-from ksubjax.readers.graphs.arcs import GraphReport, assemble
-from ksubjax.readers.text.delimited import read_table
-from ksubjax.readers.text.document import Document, FilePath, Options, read_document
+from ksubjax.readers.graphs.arcs import Arcs, GraphReport, assemble
+from ksubjax.readers.text import Document, FilePath, Options, read_document, read_table
 from ksubjax.support import progress
 
-_SIGNS = {
-    "graphml": xml_formats.SIGN,
-    "json": networkx_formats.JSON_SIGN,
-    "mtx": matrices.SIGN,
-    "pajek": pajek.SIGN,
-    "gml": gml.SIGN,
-    "networkx": networkx_formats.DICT_SIGN,
+# How each format starts, and its reader.
+_SIGNED: dict[str, tuple[re.Pattern[str], Callable[..., Arcs]]] = {
+    "graphml": (xml_formats.SIGN, xml_formats.read_xml),
+    "gexf": (xml_formats.SIGN, xml_formats.read_xml),
+    "json": (networkx_formats.JSON_SIGN, networkx_formats.read_node_link),
+    "mtx": (matrices.SIGN, matrices.read_matrix_market),
+    "pajek": (pajek.SIGN, pajek.read_pajek),
+    "gml": (gml.SIGN, gml.read_gml),
+    "networkx": (networkx_formats.DICT_SIGN, networkx_formats.read_dict_form),
 }
-FORMATS = ("edgelist", "matrix", "incidence", "gexf", *_SIGNS)
-
+FORMATS = ("edgelist", "matrix", "incidence", *_SIGNED)
 _UNREAD = {
     "Graphviz": r"(?i)\s*(strict\s+)?(di)?graph\b[^\n{]*\s*\{",
     "UCINET DL": r"(?i)\s*dl[\s,]+n\s*=",
-    "an adjacency list": r"#.*\n# GMT ",
+    "an adjacency list": r"#.*\n# GMT .*\n#.*\n(?!(\S+ \S+\n)*\Z)",
     "GDF": r"(?i)\s*nodedef>",
     "DIMACS": r"(c\b.*\n)*p [a-z]+ \d+ \d+\s*\n",
     "a Git LFS pointer": r"version https://git-lfs",
@@ -50,8 +51,8 @@ def read_graph(
       path: the file: text or an Excel workbook, plain or packed.
       directed: True for each row as one arc, False for each row as two. By default a row gives
         two arcs only if the file declares it undirected.
-      format: "edgelist" (CSV too), "networkx", "matrix", "incidence", "mtx",
-        "graphml", "gexf", "gml", "pajek" or "json". By default the content tells, not the name.
+      format: "edgelist" (CSV too), "networkx", "matrix", "incidence", "mtx", "graphml", "gexf",
+        "gml", "pajek" or "json". By default the content tells, not the name.
       source: the column that arcs leave, by name or by position from 1.
       target: the column that arcs enter, likewise.
       label: the attribute that names the nodes, in GraphML, GEXF, GML or JSON.
@@ -72,23 +73,15 @@ def read_graph(
 
 
 @progress.doing("Reading the graph")
-def inspect_graph(
-    path: FilePath,
-    *,
-    directed: bool | None = None,
-    format: str | None = None,
-    source: str | int | None = None,
-    target: str | int | None = None,
-    label: str | None = None,
-    count: bool = False,
-    **options: Unpack[Options],
-) -> GraphReport:
+def inspect_graph(path: FilePath, **options: Any) -> GraphReport:
     """The graph with its format, direction, columns and dropped rows. Options: `read_graph`'s."""
+    names = ("directed", "format", "source", "target", "label", "count")
+    directed, format, source, target, label, count = (options.pop(name, None) for name in names)
     if not isinstance(directed, bool | None):
         raise ValueError(f"directed must be True, False or None, not {directed!r}.")
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}.")
-    if not isinstance(label, str | None) or not isinstance(count, bool):
+    if not isinstance(label, str | None) or not isinstance(count, bool | None):
         raise ValueError(f"label must be text and count a bool, not {label!r} and {count!r}.")
     document = read_document(path, **options)
     found = format or _format(document)
@@ -96,25 +89,13 @@ def inspect_graph(
         raise document.error(None, f"source= and target= choose columns, and {found} has none.")
     if label is not None and found not in ("graphml", "gexf", "gml", "json"):
         raise document.error(None, f"label= chooses an attribute of nodes, and {found} has none.")
-    match found:
-        case "graphml" | "gexf":
-            arcs = xml_formats.read_xml(document, label)
-        case "gml":
-            arcs = gml.read_gml(document, label)
-        case "json":
-            arcs = networkx_formats.read_node_link(document, label)
-        case "networkx":
-            arcs = networkx_formats.read_dict_form(document)
-        case "pajek":
-            arcs = pajek.read_pajek(document)
-        case "mtx":
-            arcs = matrices.read_matrix_market(document)
-        case "matrix" | "incidence":
-            table = read_table(document, lambda names: False)
-            arcs = matrices.read_matrix(table, is_incidence=found == "incidence")
-        case _:
-            arcs = edge_list.read_edge_list(document, source, target, may_be_matrix=not format)
-    return assemble(arcs, directed, count)
+    if found == "edgelist":
+        arcs = edge_list.read_edge_list(document, source, target, may_be_matrix=not format)
+    elif found in ("matrix", "incidence"):
+        arcs = matrices.read_matrix(read_table(document, lambda _: False), found == "incidence")
+    else:
+        arcs = _SIGNED[found][1](document, **({} if label is None else {"label": label}))
+    return assemble(arcs, directed, bool(count))
 
 
 def _format(document: Document) -> str:
@@ -123,4 +104,4 @@ def _format(document: Document) -> str:
         if re.match(sign, top):
             remedy = 'Save it as GraphML or an edge list, or pass format="edgelist" if it is one.'
             raise document.error(None, f"this looks like {name}, which is not read. {remedy}")
-    return next((name for name, sign in _SIGNS.items() if sign.search(top)), "edgelist")
+    return next((name for name, (sign, _) in _SIGNED.items() if sign.search(top)), "edgelist")

@@ -1,19 +1,15 @@
-"""GraphML and GEXF, streamed through Expat.
+"""GraphML and GEXF. NetworkX's readers keep no lines, refuse mixed edges and expand entities."""
 
-NetworkX's readers keep no line numbers, refuse mixed directions, and expand entities.
-"""
-
-import dataclasses
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 from xml.parsers import expat
 
 import numpy as np
 
 from ksubjax.readers.graphs.arcs import Arcs
-from ksubjax.readers.graphs.declared import Builder
-from ksubjax.readers.text.document import Document
+from ksubjax.readers.graphs.declared import Builder, Pairs
+from ksubjax.readers.text import Document
 
 SIGN = re.compile(r"\A\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf))", re.IGNORECASE)
 
@@ -22,48 +18,45 @@ _WRAPPERS = ("nodes", "edges", "attvalues")
 _UNDIRECTED = ("undirected", "mutual", "false", "0")
 
 
-@dataclasses.dataclass(slots=True)
-class _Element:
+class _Element(NamedTuple):
     tag: str
     values: dict[str, str]
     line: int
     parent: Any  # The element around it, passing over GEXF's wrappers.
-    text: str = ""
+    data: list[tuple[dict[str, str], str]]  # The values and text of each child that holds data.
 
 
-def read_xml(document: Document, label: str | None) -> Arcs:
+def read_xml(document: Document, label: str | None = None) -> Arcs:
     """The two formats differ mostly in their words, and the root element says which it is."""
     builder, undirected, num_graphs = Builder(document, label), bytearray(), 0
     names: dict[tuple[str, str], str] = {}  # Of attributes, by what they are for and their key.
-    edge = root = next(elements := _elements(document))
+    root = next(elements := _elements(document))
     if root.tag not in ("graphml", "gexf"):
         raise document.error(root.line, f"<{root.tag}> is not GraphML or GEXF. Export it as one.")
-    is_gexf, kind = root.tag == "gexf", ""
+    is_gexf = root.tag == "gexf"
     own, usual = ("type", "defaultedgetype") if is_gexf else ("directed", "edgedefault")
+
+    def pairs(element: _Element, inline: str) -> Pairs:
+        yield from (pair for pair in element.values.items() if is_gexf and pair[0] == inline)
+        for data, text in element.data:
+            key = data.get("key") or data.get("for") or data.get("id", "")
+            name = names.get((element.tag, key)) or names.get(("all", key), key)
+            yield name, data.get("value", text)
+
     for element in elements:
         get, parent, line = element.values.get, element.parent, element.line
         match element.tag, parent.tag:
             case "edge", "graph":
-                edge, direction = element, get(own) or parent.values.get(usual)
-                builder.add_edge(line, get("source"), get("target"))
+                builder.add_edge(line, get("source"), get("target"), pairs(element, "weight"))
+                direction = get(own) or parent.values.get(usual)
                 undirected.append(direction.lower() in _UNDIRECTED if direction else is_gexf)
-                if is_gexf and get("weight"):
-                    builder.describe_edge("weight", get("weight", ""))
             case "node", "graph" | "node":
-                builder.add_node(line, get("id"))
-                builder.describe_node(get("id", ""), "label", get("label", ""))
-            case "data" | "attvalue", "node" | "edge":
-                key, text = get("key") or get("for") or get("id", ""), get("value", element.text)
-                name = names.get((parent.tag, key)) or names.get(("all", key), key)
-                if parent is edge:
-                    builder.describe_edge(name, text)
-                elif parent.tag == "node":
-                    builder.describe_node(parent.values.get("id"), name, text)
+                builder.add_node(line, get("id"), pairs(element, "label"))
             case "key" | "attribute", _:
                 kind, key = parent.values.get("class") or get("for", "all"), get("id", "")
                 names[kind, key] = name = get("attr.name") or get("title", key)
-            case "default", "key" | "attribute" if kind in ("edge", "all"):
-                builder.defaults[name] = element.text.strip()
+                if kind in ("edge", "all") and element.data:
+                    builder.defaults[name] = element.data[0][1].strip()
             case "graph", "graphml" | "gexf" if (num_graphs := num_graphs + 1) > 1:
                 raise document.error(line, "a second graph starts. Save each by itself.")
             case "hyperedge", _:
@@ -73,20 +66,20 @@ def read_xml(document: Document, label: str | None) -> Arcs:
 
 
 def _elements(document: Document) -> Iterator[_Element]:
-    """Each element in the order in which it opens, with any text that precedes its children."""
+    """Each element in the order in which it opens, a block at a time so that no tree is held."""
     text = document.text.lstrip()
     above = document.line_at(len(document.text) - len(text)) - 1
-    ready: list[_Element] = []
-    opened = [_Element("", {}, 0, None)]
+    opened, ready, pieces = [_Element("", {}, 0, None, [])], list[_Element](), list[str]()
 
     def start(tag: str, values: dict[str, str]) -> None:
         tag, line = tag.rpartition(":")[2], parser.CurrentLineNumber + above
-        ready.append(_Element(tag, values, line, opened[-1]))
+        ready.append(_Element(tag, values, line, opened[-1], []))
         opened.append(opened[-1] if tag in _WRAPPERS and len(opened) > 1 else ready[-1])
+        pieces.clear()
 
-    def characters(piece: str) -> None:
-        if ready[-1] is opened[-1]:
-            ready[-1].text += piece
+    def end(_: str) -> None:
+        if (element := opened.pop()).tag in ("data", "attvalue", "default"):
+            opened[-1].data.append((element.values, "".join(pieces)))
 
     def refuse(*_: object) -> None:
         """Entities can expand without bound or name other files, and graphs need none."""
@@ -94,15 +87,17 @@ def _elements(document: Document) -> Iterator[_Element]:
         raise document.error(parser.CurrentLineNumber + above, cause)
 
     parser = expat.ParserCreate("utf-8")
-    parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: opened.pop()
-    parser.CharacterDataHandler = characters
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.buffer_text = pieces.append, True
     parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse
     try:
         for offset in range(0, len(text), _BLOCK):
             parser.Parse(text[offset : offset + _BLOCK])
-            yield from ready[:-1]  # The last one's text may go on in the next block.
-            del ready[:-1]
+            # A node, edge or key that is still open may gain data in the next block.
+            waiting = {id(e) for e in opened if e.tag in ("node", "edge", "key", "attribute")}
+            count = next((i for i, e in enumerate(ready) if id(e) in waiting), len(ready))
+            yield from ready[:count]
+            del ready[:count]
         parser.Parse("", True)
     except expat.ExpatError as error:
         cause = f"the XML is broken ({expat.ErrorString(error.code)}). Export the file again."

@@ -1,14 +1,13 @@
 """Tables that give each label a position, a group or a type."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import TypeVar, Unpack
 
 import numpy as np
 
-from ksubjax.readers.text import fields, headers, numerals
-from ksubjax.readers.text.delimited import read_table
+from ksubjax.readers.text import Table, fields, headers, numerals, read_table
 from ksubjax.readers.text.document import FilePath, Options, read_document, shown
-from ksubjax.readers.text.table import Table
 from ksubjax.support.text import for_spreadsheet
 
 _Value = TypeVar("_Value")
@@ -31,13 +30,13 @@ class Lookup(dict[str, _Value]):
 
 def read_positions(path: FilePath, **options: Unpack[Options]) -> Lookup[tuple[float, float]]:
     """Each label's (x, y), from rows of label, x and y. The options are `read_graph`'s."""
-    table = read_table(read_document(path, **options), _names_a_position)
+    document = read_document(path, **options)
+    table = read_table(document, lambda n: len(n) > 2 and headers.has(n, _X) and headers.has(n, _Y))
     label, x, y = _columns(table, {"label": LABEL, "x": _X, "y": _Y})
     if len(table) > 1 and headers.key(table.row(len(table) - 1)[label]) in headers.TOTALS:
         table.document.note(f"Left out line {table.lines[-1]}, as totals.")
         table = table.take(slice(len(table) - 1))
-    places = table.strict_numbers([x, y])
-    for row, axis in np.argwhere(~np.isfinite(places))[:1]:
+    for row, axis in np.argwhere(~np.isfinite(places := table.strict_numbers([x, y])))[:1]:
         raise table.fault(row, (x, y)[axis])
     return _lookup(table, label, ((x, y) for x, y in places.tolist()))
 
@@ -64,7 +63,8 @@ def read_pairs(path: FilePath, **options: Unpack[Options]) -> list[tuple[str, st
     document = read_document(path, **options)
     is_ours = document.text.startswith('"item","type"')
     fields.remove_comments(document, "" if is_ours else document.comments)
-    separator = fields.first_separator(document, "\t;|,")
+    marks = filter(re.sub(r'"[^"]*"', "", document.text).__contains__, "\t;|,")
+    separator = next(marks, "\t") if document.separator is None else document.separator
     rows = [(line, fields.trimmed(cells)) for line, cells in fields.rows(document, separator)]
     item, kind, width = 0, 1, 2
     for i, (_, names) in enumerate(rows[: 0 if document.header is False else 5]):
@@ -85,10 +85,6 @@ def read_pairs(path: FilePath, **options: Unpack[Options]) -> list[tuple[str, st
     return pairs
 
 
-def _names_a_position(names: Sequence[str]) -> bool:
-    return headers.has(names, _X) and headers.has(names, _Y) and len(names) > 2
-
-
 def _names_a_group(names: Sequence[str]) -> bool:
     """In "node,label", the label is the group."""
     has_group = headers.has(names, _GROUP) or all(headers.key(name) in LABEL for name in names)
@@ -101,9 +97,7 @@ def _columns(table: Table, roles: dict[str, Sequence[str]]) -> list[int]:
     if table.width == len(roles) and named[1:] == [None] * len(named[1:]):
         named[0] = None
     left = [j for j, name in enumerate(table.names) if name or not any(table.names)]
-    if len(left) < len(roles):
-        left = list(range(table.width))
-    left = [j for j in left if j not in named]
+    left = [j for j in (left if len(left) >= len(roles) else range(table.width)) if j not in named]
     if None in named and len(left) != named.count(None):
         cause = f"it is unclear which of its {table.width} column(s) to read."
         remedy = f"Give it the header {','.join(roles)}, and quote cells that hold the separator."
@@ -117,7 +111,6 @@ def _lookup(table: Table, column: int, values: Iterable[_Value]) -> Lookup[_Valu
     for row, (code, value) in enumerate(zip(codes[:, 0], values, strict=True)):
         if found.setdefault(labels[code], value) != value:
             earlier = table.lines[(codes[:, 0] == code).argmax()]
-            cause = f"{shown(labels[code])} is different on line {earlier}."
-            raise table.error(row, f"{cause} Keep one of the two.")
+            raise table.error(row, f"{shown(labels[code])} differs on line {earlier}. Keep one.")
     found.notes = tuple(table.document.notes)
     return found

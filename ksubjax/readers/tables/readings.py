@@ -1,6 +1,7 @@
 """Tables of sensor readings."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Unpack
@@ -8,18 +9,15 @@ from typing import Unpack
 import numpy as np
 
 from ksubjax.readers.tables.times import TIME_NAMES, natural_key, time_columns, time_steps
-from ksubjax.readers.text import headers, numerals
-from ksubjax.readers.text.columns import first_places, number_cells
-from ksubjax.readers.text.delimited import read_table
+from ksubjax.readers.text import Table, check_size, first_places, headers, numerals, read_table
 from ksubjax.readers.text.document import FilePath, Options, counted, read_document, shown
-from ksubjax.readers.text.table import Table
-from ksubjax.readers.text.unpacking import MAX_CELLS
 from ksubjax.support import progress
 
 _PLACES = "location mote station site sensor node device room"
 _LOCATION = (*headers.words(_PLACES, "id"), "loc", "place")
 _TYPE = ("type", "sensortype", "variable", "quantity", "parameter", "measurement", "metric")
 _INTEL_NAMES = ["date", "time", "epoch", "mote", "temperature", "humidity", "light", "voltage"]
+_INTEL_CELLS = re.compile(r"\d+[-/.]\d+[-/.][^\t]*\t[^\t]*:[^\t]*\t\d+\t")
 _INTEL_ROW = re.compile(r"^\d{4}-\d\d-\d\d \d\d:\d\d:[\d.]+ \d+ \d* ", re.MULTILINE)
 
 
@@ -76,7 +74,8 @@ def read_readings(
         return has_place and headers.has(names, time_words)
 
     table = read_table(document, recognise, gaps=bool(_INTEL_ROW.search(document.text[:4096])))
-    if time is None and location is None and _is_intel(table):
+    is_bare = time is None and location is None and not any(table.names)
+    if is_bare and table.width in (7, 8) and _INTEL_CELLS.match("\t".join(table.row(0))):
         table = dataclasses.replace(table, names=_INTEL_NAMES[: table.width])
     table.refuse_short_rows("NA")
     clock = time_columns(table, time, wide)
@@ -92,26 +91,17 @@ def read_readings(
     steps, times = time_steps(table, clock, day_first)
     (where, locations), (what, kinds) = _locations_and_types(table, place, columns)
     shape = len(times), len(locations), len(kinds)
-    if np.prod(shape, dtype=float) > MAX_CELLS:
-        cause = f"its {shape} times, locations and types pass the limit of {MAX_CELLS:,} cells."
-        raise document.error(None, f"{cause} Round the times, so that sensors share them.")
+    check_size(document, math.prod(shape), 1, " Round the times, so that sensors share them.")
     slots = np.ravel_multi_index((steps[:, None], where, what), shape)
     values, notes = _fill(table, shape, slots, numbers), tuple(document.notes)
     return Readings(values=values, times=times, locations=locations, types=kinds, notes=notes)
-
-
-def _is_intel(table: Table) -> bool:
-    if any(table.names) or table.width not in (7, 8):
-        return False
-    date, clock, epoch = table.row(0)[:3]
-    return bool(re.match(r"\d+[-/.]\d+[-/.]", date)) and ":" in clock and numerals.is_whole(epoch)
 
 
 def _usable(table: Table, clock: list[int], place: int | None) -> Table:
     """The rows that have a time and a location."""
     usable = np.ones(len(table), bool) if place is None else table.columns[place].lengths() > 0
     for j in clock:
-        codes, cells = number_cells(table.columns[j])
+        codes, cells = table.distinct(j)
         usable &= ~np.array([numerals.is_missing(cell) for cell in cells])[codes[:, 0]]
     if not usable.any():
         raise table.document.error(None, "no row has both a time and a location.")
@@ -131,7 +121,7 @@ def _locations_and_types(table: Table, place: int | None, columns: list[int]) ->
     else:
         (where, sites), kind = table.labels(place), table.find(_TYPE)
         if kind is not None and len(columns) == 1 and table.is_text(kind):
-            what, kinds = table.labels(kind, required=False)
+            what, kinds = table.distinct(kind)
             kinds = [name or "unnamed" for name in kinds]
     in_order = sorted(sites, key=natural_key)
     for codes, labels, order in (where, sites, in_order), (what, kinds, kinds):

@@ -1,25 +1,23 @@
 """Finds the times in a table of readings, and puts them in order."""
 
-import datetime
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
-from ksubjax.readers.text import headers, numerals
+from ksubjax.readers.text import Document, Table, counted, headers, numerals, shown
 from ksubjax.readers.text.columns import Column, number_cells
-from ksubjax.readers.text.document import Document, counted, shown
-from ksubjax.readers.text.table import Table
 
 TIME_NAMES = headers.words("epoch timestamp datetime time date timestep step day hour t")
 
 _WITH_YEAR = re.compile(r"(?<![\w:./-])(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b")
 _WITHOUT_YEAR = re.compile(r"(\d\d?)([./-])(\d\d?)()\.?(?=,? |$)")
 _MONTH_AND_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.((?:19|20)\d\d)")
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_DATE_LIKE = re.compile(rf"(?i)\d[-/.: ]|\dT\d|(?<![a-z])({_MONTHS})")
+_DATE_LIKE = re.compile(r"(?i)\d[-/.: ]|\dT\d|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec")
 # An epoch lasts about half a minute, so readings an hour apart only share its number.
 _SAME_EPOCH_SECONDS = 3600
 _RESTART_EPOCHS = 100
@@ -45,9 +43,8 @@ def time_columns(table: Table, time: str | int | None, wide: bool) -> list[int]:
         remedy = "Add a header such as time,location,temperature, or pass time= and location=."
         raise table.document.error(None, f"no column is named like a time. {remedy}")
     date, hour = table.find(["date", "day"]), table.find(["time", "hour"])
-    if time is None and date is not None and hour is not None and column in (date, hour):
-        return [date, hour]
-    return [column]
+    is_split = time is None and column in (date, hour)
+    return [date, hour] if is_split and date is not None and hour is not None else [column]
 
 
 def time_steps(table: Table, clock: list[int], day_first: bool | None) -> tuple[np.ndarray, tuple]:
@@ -60,9 +57,8 @@ def time_steps(table: Table, clock: list[int], day_first: bool | None) -> tuple[
     if clock == [table.find(["epoch"])] and date is not None and hour is not None:
         import pandas as pd
 
-        texts = _stamps(table, [date, hour]).head()
+        texts, epochs = _stamps(table, [date, hour]).head(), table.numbers(clock[0])[0]
         moments = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-        epochs = table.numbers(clock[0])[0]
         if not (moments.isna().all() or np.isnan(epochs).any()):
             seconds = pd.Series((moments - moments.min()).total_seconds()).ffill().bfill()
             steps = _rank_epochs(table.document, epochs, seconds.to_numpy())
@@ -73,8 +69,7 @@ def _stamps(table: Table, clock: list[int]) -> Column:
     if len(clock) == 1:
         return table.columns[clock[0]]
     parts = zip(*map(table.cells, clock), strict=True)
-    stamps = [f"{d} {t}{':00' * numerals.is_whole(t)}" if d and t else "" for d, t in parts]
-    return Column.of(stamps)
+    return Column.of([d and t and f"{d} {t}{':00' * numerals.is_whole(t)}" for d, t in parts])
 
 
 def _rank_times(document: Document, times: Sequence[str], day_first: bool | None) -> np.ndarray:
@@ -137,9 +132,7 @@ def _rank_epochs(document: Document, epochs: np.ndarray, seconds: np.ndarray) ->
     by_clock = np.argsort(seconds[is_new], kind="stable")
     laps = np.empty(len(numbers), np.int64)
     laps[by_clock] = np.cumsum(np.r_[False, np.diff(numbers[by_clock]) < -_RESTART_EPOCHS])
-    ranks = np.empty(len(order), np.int64)
-    ranks[order] = np.argsort(np.lexsort((numbers, laps)))[np.cumsum(is_new) - 1]
-    return ranks
+    return np.argsort(np.lexsort((numbers, laps)))[np.cumsum(is_new) - 1][np.argsort(order)]
 
 
 def _ranks(keys: Sequence[Any]) -> np.ndarray:
@@ -163,12 +156,8 @@ def _moment(text: str, day_first: bool) -> float | None:
         text = f"{text[: date.start()]}{year}-{month:0>2}-{day:0>2}{text[date.end() :]}"
         if not (0 < int(month) <= 12 and 0 < int(day) <= 31):
             return None
-    try:
-        try:
-            moment = datetime.datetime.fromisoformat(text)
-        except ValueError:
-            with warnings.catch_warnings(action="ignore", category=parser.UnknownTimezoneWarning):
-                moment = parser.parse(text, default=datetime.datetime(2000, 1, 1))
-        return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
-    except (ValueError, ArithmeticError):
-        return None
+    # fromisoformat is far faster, and dateutil knows the names of months.
+    for read in datetime.fromisoformat, lambda x: parser.parse(x, default=datetime(2000, 1, 1)):
+        with suppress(ValueError, ArithmeticError), warnings.catch_warnings(action="ignore"):
+            return (moment := read(text)).replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return None

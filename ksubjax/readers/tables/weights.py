@@ -2,16 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
 from ksubjax.readers.tables.lookups import LABEL
-from ksubjax.readers.text import headers, numerals
-from ksubjax.readers.text.columns import first_places
-from ksubjax.readers.text.delimited import check_size, read_table
+from ksubjax.readers.text import Table, check_size, first_places, headers, numerals, read_table
 from ksubjax.readers.text.document import FilePath, Options, counted, read_document, shown
-from ksubjax.readers.text.table import Table
 from ksubjax.support import progress
 
 _ROW = headers.words("impression item slot query user", "s id name")
@@ -19,7 +16,11 @@ _COLUMN = headers.words("advertiser bidder campaign ad", "s id name")
 _LABEL = (*_ROW, "id", "label", "name", "row", "index", "unnamed0", "impressionadvertiser")
 _VALUE = ("weight", "value", "bid", "probability", "ctr")
 _LAYOUTS = ("matrix", "labelled", "long")
+_WHICH_LAYOUT = f"the first column may hold labels. Pass layout= with one of {', '.join(_LAYOUTS)}."
 _SUMMARIES = headers.words("all mean average avg overall subtotal gesamt summe", "s")
+
+# `Table.strict_numbers` as a matrix, its labels, and the table's row and column for an entry.
+_Grid = tuple[np.ndarray, list[str], list[str], Callable[[int, int], tuple[Any, int]]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,13 +38,6 @@ class Weights:
     rows: tuple[str, ...]
     columns: tuple[str, ...]
     notes: tuple[str, ...] = ()
-
-
-class _Grid(NamedTuple):
-    values: np.ndarray  # float64[rows, columns], as from `Table.strict_numbers`.
-    rows: list[str]
-    columns: list[str]
-    locate: Callable[[int, int], tuple[Any, int]]  # The table's row and column for an entry.
 
 
 @progress.doing("Reading the weights")
@@ -78,8 +72,8 @@ def read_weights(
         found = Weights(values=found.values.T, rows=found.columns, columns=found.rows)
     if gaps := int(np.isnan(found.values).sum()):
         table.document.note(f"Gave weight 0 to {counted(gaps, 'pair')} with none in the file.")
-    notes = tuple(table.document.notes)
-    return dataclasses.replace(found, values=np.nan_to_num(found.values), notes=notes)
+    np.nan_to_num(found.values, copy=False)
+    return dataclasses.replace(found, notes=tuple(table.document.notes))
 
 
 def read_numbers(path: FilePath, **options: Unpack[Options]) -> Weights:
@@ -122,20 +116,17 @@ def _doubt_first_row(table: Table) -> None:
 
 
 def _label_column(table: Table) -> int:
-    named = table.find(_LABEL)
-    if named is not None:
-        return named
-    if headers.has(table.names[:1], _COLUMN):
-        return 0
+    if (named := table.find(_LABEL)) is not None or headers.has(table.names[:1], _COLUMN):
+        return named or 0
     return next(filter(table.is_text, range(table.width)), 0)
 
 
 def _layout(table: Table) -> str:
     width, first = table.width, table.sample(0)
+    is_distinct = len(set(first)) == len(first)
     is_triple = width == 3 and (table.find(_COLUMN), table.find(_VALUE)) == (1, 2)
+    is_triple |= width == 3 and table.is_text(1) and (table.is_text(0) or not is_distinct)
     if is_triple or (table.find(_ROW) is not None and table.find(_COLUMN) is not None):
-        return "long"
-    if width == 3 and table.is_text(1) and (table.is_text(0) or len(set(first)) < len(first)):
         return "long"
     is_corner = any(table.names) and (not table.names[0] or headers.has(table.names[:1], _COLUMN))
     if is_corner or table.find(_LABEL) is not None or any(map(table.is_text, range(width))):
@@ -143,23 +134,17 @@ def _layout(table: Table) -> str:
     if width == 1 or not all(map(numerals.is_whole, first)):
         return "matrix"
     # The first column is whole numbers, which may be weights or labels.
-    last = table.sample(width - 1)
     pairs = set(zip(first, table.sample(1), strict=True))
-    fractions = not all(map(numerals.is_whole, last))
+    fractions = not all(map(numerals.is_whole, table.sample(width - 1)))
     steps = set(np.diff([int(cell) for cell in first]))
     numbered = steps == {1} and (len(first) > 2 or fractions)
     keyed = width == 3 and len(pairs) == len(first) and all(numerals.is_whole(b) for _, b in pairs)
     grid = len(pairs) == len(set(first)) * len(set(table.sample(1))) > 3
-    is_distinct = len(set(first)) == len(first)
-    doubt = (
-        'the first column may hold labels or weights. Pass layout="labelled" for labels, '
-        'layout="matrix" for weights, or layout="long" for impression, advertiser, weight.'
-    )
     is_likely = numbered or (fractions and is_distinct) or (keyed and (fractions or grid))
     if is_likely and len(table) > 1:
-        raise table.error(0, doubt)
+        raise table.error(0, _WHICH_LAYOUT)
     if is_distinct:
-        table.document.note(f"Read every column as weights, but {doubt}")
+        table.document.note(f"Read every column as weights, but {_WHICH_LAYOUT}")
     return "matrix"
 
 
@@ -184,7 +169,7 @@ def _matrix(table: Table, label: int | None) -> _Grid:
             raise table.error(row, f'{cause} Delete one, or pass layout="long" for rows of pairs.')
     for row in np.flatnonzero(np.isnan(values).all(axis=1) & (table.widths < table.width))[:1]:
         raise table.error(row, "this row has no numbers. Fill or delete it.")
-    return _Grid(values, rows, table.distinct_names(used), lambda i, j: (i, used[j]))
+    return values, rows, table.distinct_names(used), lambda i, j: (i, used[j])
 
 
 def _long(table: Table, value: str | int | None) -> _Grid:
@@ -195,8 +180,7 @@ def _long(table: Table, value: str | int | None) -> _Grid:
         others = [j for j in others if table.names[j] or not any(table.names)]
     if len(others) < [row, column, named].count(None):
         raise table.document.error(None, "it needs an impression, an advertiser and a weight.")
-    row = others.pop(0) if row is None else row
-    column = others.pop(0) if column is None else column
+    row, column = (others.pop(0) if j is None else j for j in (row, column))
     choices = [j for j in (named, *(others if value is None else ())) if j is not None]
     weight, *rivals = [j for j in choices if not table.is_text(j)] or choices[:1]
     if rivals:
@@ -215,25 +199,23 @@ def _long(table: Table, value: str | int | None) -> _Grid:
         table.document.note(f"Dropped {counted(repeats, 'duplicate row')}.")
     values = np.full((len(rows), len(columns)), np.nan)
     values.flat[slots] = numbers[first]
-    return _Grid(values, rows, columns, lambda a, b: (((i == a) & (j == b)).argmax(), weight))
+    return values, rows, columns, lambda a, b: (((i == a) & (j == b)).argmax(), weight)
 
 
 def _checked(table: Table, grid: _Grid, *, least: float, most: float) -> Weights:
     """The grid without its totals, if every other number is in range."""
-    is_shared = grid.rows[-1] == grid.columns[-1] and set(grid.rows) != set(grid.columns)
-    i = _without_totals(table, "row", grid.rows, grid.values, is_shared)
-    j = _without_totals(table, "column", grid.columns, grid.values.T, is_shared)
-    values = grid.values[np.ix_(i, j)]
+    values, rows, columns, locate = grid
+    is_shared = rows[-1] == columns[-1] and set(rows) != set(columns)
+    i = _inner(table, "row", rows, values, is_shared)
+    j = _inner(table, "column", columns, values.T, is_shared)
+    values, rows, columns = values[np.ix_(i, j)], [rows[x] for x in i], [columns[x] for x in j]
     for a, b in np.argwhere(np.isinf(values) | (values < least) | (values > most))[:1]:
         cause = f"is below {least:g}" if values[a, b] < least else f"is above {most:g}"
-        raise table.fault(*grid.locate(i[a], j[b]), cause if np.isfinite(values[a, b]) else "")
-    rows, columns = tuple(grid.rows[x] for x in i), tuple(grid.columns[x] for x in j)
-    return Weights(values=values, rows=rows, columns=columns)
+        raise table.fault(*locate(i[a], j[b]), cause if np.isfinite(values[a, b]) else "")
+    return Weights(values=values, rows=tuple(rows), columns=tuple(columns))
 
 
-def _without_totals(
-    table: Table, noun: str, labels: list[str], values: np.ndarray, is_shared: bool
-) -> list[int]:
+def _inner(table: Table, noun: str, labels: list[str], values: Any, is_shared: bool) -> list[int]:
     """The rows to keep. Two of three signs show a margin: its name, its numbers, and a twin."""
     totals = [i for i, label in enumerate(labels) if headers.key(label) in headers.TOTALS]
     if not totals and len(labels) > 1:

@@ -1,8 +1,4 @@
-"""Columns of text, held and parsed by Arrow: the only place that knows of it.
-
-Arrays cross over as buffers, because Arrow's own conversions import pandas, which takes longer
-than reading most files does.
-"""
+"""Columns of text, held and parsed by Arrow: the only place that knows of it."""
 
 import dataclasses
 import secrets
@@ -23,7 +19,7 @@ class Column:
 
     @classmethod
     def of(cls, pieces: Sequence[str]) -> "Column":
-        """A column from pieces that are each a cell, or several joined by zero characters."""
+        """A column of the cells in `pieces`, each of which may join several by zero characters."""
         import pyarrow as pa
 
         data = "\0".join(pieces).encode(errors="replace")
@@ -36,8 +32,7 @@ class Column:
         return self.cells[:count].to_pylist()
 
     def take(self, rows: Any) -> "Column":
-        is_slice = isinstance(rows, slice)
-        return Column(self.cells[rows] if is_slice else self.cells.take(_arrow(rows)))
+        return Column(self.cells[rows] if type(rows) is slice else self.cells.take(_arrow(rows)))
 
     def lengths(self) -> np.ndarray:
         return _numpy(self._call("binary_length"), "int32")
@@ -48,9 +43,6 @@ class Column:
 
     def matches(self, pattern: str) -> np.ndarray:
         return self._test("match_substring_regex", pattern)
-
-    def stripped(self, characters: str) -> "Column":
-        return Column(self._call("utf8_trim", characters)) if characters else self
 
     def whole_numbers(self, *, as_typed: bool = False) -> np.ndarray | None:
         """int64[rows], if every cell is a few digits, and with `as_typed` none is like 007."""
@@ -82,10 +74,10 @@ class Column:
         return _numpy(self._call(function, *options), "uint8").view(bool)
 
 
-def parse_rows(data: memoryview, delimiter: str, width: int) -> list[Column] | None:
-    """The columns of UTF-8 text, or None unless each line is empty or has `width` cells."""
+def parse_rows(data: memoryview, delimiter: str, width: int, spaces: str) -> list[Column] | None:
+    """Columns of UTF-8, less outer `spaces`. None unless each line is empty or `width` cells."""
     import pyarrow as pa
-    from pyarrow import csv
+    from pyarrow import compute, csv
 
     names = list(map(str, range(width)))
     try:
@@ -97,7 +89,9 @@ def parse_rows(data: memoryview, delimiter: str, width: int) -> list[Column] | N
         )
     except ValueError:
         return None
-    return list(map(Column, table.columns))
+    return [
+        Column(compute.utf8_trim(cells, spaces) if spaces else cells) for cells in table.columns
+    ]
 
 
 def number_cells(*columns: Column) -> tuple[np.ndarray, list[str]]:
@@ -114,30 +108,30 @@ def number_cells(*columns: Column) -> tuple[np.ndarray, list[str]]:
         distinct = encoded.dictionary
     keys = np.stack(numbers, axis=1).ravel()
     first = first_places(keys)
-    is_first = first == np.arange(len(keys), dtype=np.int32)
-    labels = _arrow(keys[is_first]) if distinct is None else distinct.take(_arrow(keys[is_first]))
-    codes = (np.cumsum(is_first, dtype=np.int32) - 1)[first]
-    return codes.reshape(-1, len(columns)), labels.cast("string").to_pylist()
+    firsts = np.flatnonzero(first == np.arange(len(keys), dtype=np.int32))
+    labels = _arrow(keys[firsts]) if distinct is None else distinct.take(_arrow(keys[firsts]))
+    ranks = np.empty(len(keys), np.int32)
+    ranks[firsts] = np.arange(len(firsts))
+    return ranks.take(first).reshape(-1, len(columns)), labels.cast("string").to_pylist()
 
 
 def first_places(keys: np.ndarray) -> np.ndarray:
     """int32[keys], where each natural number first occurs. Several times faster than sorting."""
     # The earliest key in each slot of a hash table wins it, and keys unlike the winner go again.
-    size = len(keys) + 1 + secrets.randbelow(999)  # So no file can make all its keys collide.
-    slots = keys if keys.max(initial=0) < size else keys % size
-    winners = np.full(size, len(keys), np.int32)
+    size = 2 * len(keys) + 1 + secrets.randbelow(999)  # So that no file can make all keys collide.
+    slots = keys if (largest := int(keys.max(initial=0))) < size else keys % size
+    winners = np.full(min(size, largest + 1), len(keys), np.int32)
     np.minimum.at(winners, slots, np.arange(len(keys), dtype=np.int32))
-    first = winners[slots]
-    if slots is not keys and (lost := np.flatnonzero(keys[first] != keys)).size:
+    first = winners.take(slots)
+    if slots is not keys and (lost := np.flatnonzero(keys.take(first) != keys)).size:
         first[lost] = lost[first_places(keys[lost])]
     return first
 
 
+# Arrow's own conversions import pandas, which takes longer than reading most files does.
 def _numpy(array: Any, dtype: str) -> np.ndarray:
-    if not len(array):
-        return np.zeros(0, dtype)
-    array = array.cast(dtype)
-    return np.from_dlpack(array.combine_chunks() if hasattr(array, "chunks") else array)
+    chunks = getattr(array := array.cast(dtype), "chunks", [array])
+    return np.concatenate([np.zeros(0, dtype), *map(np.from_dlpack, filter(len, chunks))])
 
 
 def _arrow(numbers: np.ndarray) -> Any:

@@ -37,7 +37,7 @@ def read_table(document: Document, recognise: headers.Recogniser, *, gaps: bool 
     if table.names[-1] and (copies := table.rows_of(table.names)).any():
         document.note(f"Skipped line {table.lines[copies.argmax()]}, which repeats the header.")
         table = table.take(np.flatnonzero(~copies))
-    if not len(table):
+    if not table:
         raise document.error(top.last_line, "there are no rows below this header.")
     used = [j for j, name in enumerate(table.names) if name or not table.is_blank(j)]
     return dataclasses.replace(table.select(used), separator=separator, unsure=top.unsure)
@@ -72,30 +72,28 @@ def collect(document: Document, rows: Iterable[Row], names: list[str]) -> Table:
     return Table(document, names, columns, np.concatenate(lines), np.concatenate(widths))
 
 
-def check_size(document: Document, num_rows: int, width: int) -> None:
+def check_size(document: Document, num_rows: int, width: int, remedy: str = "") -> None:
     if width > MAX_COLUMNS:
         raise document.error(None, f"{width:,} columns are more than the limit, {MAX_COLUMNS:,}.")
     if num_rows * width > MAX_CELLS:
-        raise document.error(None, f"the table has more than the limit of {MAX_CELLS:,} cells.")
+        raise document.error(None, f"its table passes the limit of {MAX_CELLS:,} cells.{remedy}")
 
 
 def _regular(document: Document, separator: str, after: int, names: list[str]) -> Table | None:
     """The table by Arrow, or None wherever that might differ from reading row by row."""
-    text, width, delimiter = document.text, len(names), separator or " "
-    if separator == BLANKS:
-        text = text.replace("\t", " ")
+    text = document.text.replace("\t", " ") if separator == BLANKS else document.text
+    width, delimiter = len(names), separator or " "
     spaces = "".join(space for space in _SPACES if space not in ("\n", delimiter) and space in text)
     is_quoted = '"' in text
     top = re.match(rb"(?:.*\n){%d}(?=\n*(.*))" % after, data := text.encode())
     if not top or (not separator and (spaces or is_quoted)) or (is_quoted and text.count('"') % 2):
         return None
-    ends_in_delimiter = top[1].split(delimiter.encode())[width:] == [b""]
-    columns = parse_rows(memoryview(data)[top.end() :], delimiter, width + ends_in_delimiter)
+    has_spare = top[1].split(delimiter.encode())[width:] == [b""]  # It ends in a separator.
+    columns = parse_rows(memoryview(data)[top.end() :], delimiter, width + has_spare, spaces)
     if columns is None or (is_quoted and any(c.matches('["\n]').any() for c in columns)):
         return None
-    count, columns = len(columns[0].cells), [column.stripped(spaces) for column in columns]
-    check_size(document, count, width)
-    if ends_in_delimiter and columns.pop().lengths().any():
+    check_size(document, count := len(columns[0].cells), width)
+    if has_spare and columns.pop().lengths().any():
         return None
     lines = np.arange(after + 1, after + 1 + count, dtype=np.int32)
     table = Table(document, names, columns, lines, np.broadcast_to(width, count))
@@ -107,11 +105,8 @@ def _regular(document: Document, separator: str, after: int, names: list[str]) -
 
 def _retabbed(row: Row, width: int) -> Row:
     """A row of numbers in which someone typed a space for a tab."""
-    line, cells = row
-    if len(cells) >= width:
-        return row
-    words = " ".join(cells).split()
-    return (line, words) if len(words) == width and all(map(numerals.is_number, words)) else row
+    words = " ".join(row[1]).split() if len(row[1]) < width else []
+    return (row[0], words) if len(words) == width and all(map(numerals.is_number, words)) else row
 
 
 def _fitted(document: Document, row: Row, width: int) -> list[str]:

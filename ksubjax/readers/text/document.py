@@ -5,16 +5,14 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from ksubjax.readers.text.unpacking import read_bytes
 
 FilePath = str | os.PathLike[str]
-
-SIZE_LIMIT = 512 * 2**20
-ENCODING_REMEDY = 'Save it as UTF-8, or name its encoding, as in encoding="cp1251".'
 
 _LONGEST_LINE = 16 * 2**20
 _MOST_LINES = 50_000_000
@@ -23,6 +21,7 @@ _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 # What other code pages look like when they are decoded as Windows-1252.
 _NOT_WESTERN = re.compile(
     "\ufffd"  # a byte that it leaves undefined
+    r"|Ã[\x80-\xbf]|â€"  # UTF-8, in a file that mixes encodings
     r"|\b[À-ÿ]{3}\b"  # Cyrillic, Greek, Hebrew and Arabic words
     r"|[£¥¯¼¾¿¡Ÿ‡†‰¤¦¨¬\xb8](?<=[^\W\d].)[^\W\d]|[£³¹][^\W\d]|[a-ln-z][³¹]"  # Central European
     r"|[\u0192\u201a\u201e\u02c6\u02dc](?<=[^\W\d].)"  # DOS and Mac accents
@@ -46,10 +45,7 @@ class Options(TypedDict, total=False):
 
 @dataclasses.dataclass
 class Document:
-    """A file's text, the user's options (None to find out), and the notes made while reading.
-
-    `unit` is what a place in the file is called, and `remarks` are the comments at its top.
-    """
+    """A file's text, the notes made while reading it, and options (None to find out)."""
 
     name: str
     text: str
@@ -58,8 +54,8 @@ class Document:
     header: bool | None = None
     decimal: str | None = None
     comments: str | None = None
-    unit: str = "line"
-    remarks: list[str] = dataclasses.field(default_factory=list)
+    unit: str = "line"  # What a place in the file is called.
+    remarks: Sequence[str] = ()  # The comments at its top.
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -74,8 +70,11 @@ class Document:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line and its number, without holding a list of them all."""
+        for start in range(0, len(self.text) - _LONGEST_LINE, 2**20):
+            if self.text.find("\n", start, start + _LONGEST_LINE) < 0:
+                raise self.error(self.line_at(start), "it passes the limit of 16 MiB for a line.")
         blocks = re.finditer(r"((?s:.{0,65536}).*)\n?", self.text)
-        return enumerate(itertools.chain.from_iterable(map(self._split, blocks)), start=1)
+        return enumerate(itertools.chain.from_iterable(b[1].split("\n") for b in blocks), start=1)
 
     def line_at(self, offset: int) -> int:
         return self.text.count("\n", 0, offset) + 1
@@ -88,12 +87,6 @@ class Document:
         place = self.name if line is None else f"{self.name}, {self.unit} {line}"
         return ValueError(f"{place}: {message}")
 
-    def _split(self, block: re.Match[str]) -> list[str]:
-        if len(block[1]) > _LONGEST_LINE:
-            cause = f"this line passes the limit of {_LONGEST_LINE:,} characters."
-            raise self.error(self.line_at(block.end(1)), cause)
-        return block[1].split("\n")
-
 
 def read_document(path: FilePath, **options: Unpack[Options]) -> Document:
     rest: dict[str, Any] = dict(options, notes=[])
@@ -103,6 +96,8 @@ def read_document(path: FilePath, **options: Unpack[Options]) -> Document:
         raise ValueError(f"{path} is empty.")
     if text.count("\n") > _MOST_LINES:
         raise ValueError(f"{path} has more than the limit of {_MOST_LINES:,} lines.")
+    if not unicodedata.is_normalized("NFD", text):  # So that no accent is spelt in two ways.
+        text = unicodedata.normalize("NFC", text)
     return Document(str(path), text, **rest)
 
 
@@ -111,8 +106,8 @@ def read_text(
     *,
     encoding: str | None = None,
     sheet: str | int | None = None,
-    limit: int = SIZE_LIMIT,
-    remedy: str = ENCODING_REMEDY,
+    limit: int = 512 * 2**20,
+    remedy: str = 'Save it as UTF-8, or name its encoding, as in encoding="cp1251".',
     notes: list[str] | None = None,
 ) -> str:
     """The text of a plain or packed file, with every line ending made a line feed.
@@ -132,11 +127,7 @@ def read_text(
         if codec:
             line = _unify(data[: error.start].decode(codec, "replace")).count("\n") + 1
             raise ValueError(f"{path}, line {line}: this is not {codec} text. {remedy}") from None
-        text = _western(path, data, remedy)
-        if notes is not None:
-            word = re.search(r"\w{0,20}[^\x00-\x7f]\w*", text)
-            example = f", which gives {shown(word[0])}" if word else ""
-            notes.append(f"The file is not UTF-8, so it was read as Windows-1252{example}.")
+        text = _western(path, data, remedy, [] if notes is None else notes)
     if "\0" in text:
         raise ValueError(f"{path} holds zero bytes, so it is not a text file. {remedy}")
     text = _unify(text)
@@ -158,25 +149,24 @@ def _evident_encoding(data: bytes) -> str | None:
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
     if abs(even - odd) > min(len(data), 4096) / 16:
         return "utf-16-be" if even > odd else "utf-16-le"
-    declaration = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", data[:200])
-    declared = declaration[1].decode() if declaration else None
     # An editor that saves in another encoding leaves a declaration of UTF-8 or UTF-16 behind.
-    return None if declared is None or declared.lower().startswith("utf") else declared
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!(?i:utf))([\w.-]+)""", data[:200])
+    return declared[1].decode() if declared else None
 
 
-def _western(path: FilePath, data: bytes, remedy: str) -> str:
+def _western(path: FilePath, data: bytes, remedy: str, notes: list[str]) -> str:
     """`data` as Windows-1252, unless it shows signs of another encoding.
 
     On a few accented names among ASCII, detectors such as chardet are too often wrong to obey.
     """
     text = _unify(data.decode("cp1252", "replace"))
-    # Accented UTF-8 letters, in a file that is not UTF-8 throughout, mean a mix of encodings.
-    mixed = re.search(r"Ã[\x80-\xbf]|â€", text)
-    if "\0" not in text and (sign := mixed or _NOT_WESTERN.search(text)):
+    if "\0" not in text and (sign := _NOT_WESTERN.search(text)):
         line = text.count("\n", 0, sign.start()) + 1
         excerpt = text[text.rfind("\n", 0, sign.start()) + 1 :][:200].partition("\n")[0]
         cause = f"its encoding is unclear: as Windows-1252 this line would read {shown(excerpt)}"
         raise ValueError(f"{path}, line {line}: the file is not UTF-8, and {cause}. {remedy}")
+    word = next(re.finditer(r"\w{0,20}[^\x00-\x7f]\w*|$", text))[0]
+    notes.append(f"The file is not UTF-8, so it was read as Windows-1252, as in {shown(word)}.")
     return text
 
 

@@ -3,18 +3,15 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ksubjax.readers.text import numerals
 from ksubjax.readers.text.document import Document, counted, shown
 
-Row = tuple[int, list[str]]
-"""A line number and the cells that start on that line."""
+Row = tuple[int, list[str]]  # A line number and the cells that start on that line.
 
-BLANKS = ""
-"""The separator that stands for any run of spaces and tabs."""
-
+BLANKS = ""  # The separator that stands for any run of spaces and tabs.
 SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
@@ -82,13 +79,6 @@ def find_separator(document: Document) -> str:
     raise document.error(None, f'its rows hold both "{found[0]}" and "{found[1]}". {remedy}')
 
 
-def first_separator(document: Document, marks: Sequence[str]) -> str:
-    """For rows of unequal length: the first of `marks` outside quotes, or else a tab."""
-    if document.separator is not None:
-        return document.separator
-    return next(filter(_QUOTED.sub("x", document.text).__contains__, marks), "\t")
-
-
 def rows(document: Document, separator: str, *, after: int = 0) -> Iterator[Row]:
     """The rows below line `after` that are not empty. Cells may have spaces around them."""
     lines = itertools.islice(document.lines(), after, None)
@@ -127,11 +117,9 @@ def trimmed(cells: list[str]) -> list[str]:
 
 def _starts_labels(text: str, mark: str) -> bool:
     """Whether a cell in mid-row starts with `mark`, and is no spreadsheet error such as #REF!."""
-    for tag in re.finditer(rf"{mark}(?<=[^\s#%][,;|\t ]{mark})\w++(?![/!?])", text):
-        start = text.rfind("\n", 0, tag.start()) + 1
-        if not re.match(r"\s*[#%]\W", text[start : start + 20]):
-            return True
-    return False
+    tags = re.finditer(rf"{mark}(?<=[^\s#%][,;|\t ]{mark})\w++(?![/!?])", text)
+    starts = (text.rfind("\n", 0, tag.start()) + 1 for tag in tags)
+    return any(not re.match(r"\s*[#%]\W", text[start : start + 20]) for start in starts)
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
@@ -140,17 +128,14 @@ def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
 
 def _tab_is_padding(row: str) -> bool:
     """Whether tabs merely follow commas, or alternate with spaces between numbers."""
-    if not re.search(r"(?<![,;\t])\t", row.strip()):
-        return True
-    return all(map(numerals.is_number, row.split())) and " " in row.split("\t")[0].strip()
+    is_numbers = all(map(numerals.is_number, row.split())) and " " in row.split("\t")[0].strip()
+    return is_numbers or not re.search(r"(?<![,;\t])\t", row.strip())
 
 
 def _commas_are_decimal(row: str, other: str) -> bool:
     """Whether every comma lies within a number, once the row is split in the other way."""
     if other != ",":
         return all(numerals.is_number(cell.strip()) for cell in row.split(other) if "," in cell)
-    words = row.split()
-    with_comma = [word for word in words if "," in word]
-    if "," in words[0]:
+    if "," in (words := row.split())[0]:
         return len(words) > 1 and all(numerals.is_number(word) for word in words)
-    return len(words) > 2 and all(map(numerals.is_number, with_comma))
+    return len(words) > 2 and all(numerals.is_number(word) for word in words if "," in word)

@@ -1,22 +1,22 @@
 """Tells a table's titles and header from its first row of data."""
 
-import collections
-import enum
 import itertools
 import re
 from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ksubjax.readers.text import fields
 from ksubjax.readers.text.document import Document, shown
 from ksubjax.readers.text.fields import BLANKS, Row
 from ksubjax.readers.text.numerals import is_counting, is_missing, is_number
 
+# Whether these cells are surely the header of the kind of table that is being read.
 Recogniser = Callable[[Sequence[str]], bool]
-"""Whether these cells are surely the header of the kind of table that is being read."""
+# A row has "words" if the rows below have numbers in their place, or another number of cells. It
+# is "mixed" if it has numbers there too.
+_Kind = Literal["data", "words", "mixed", "unsure"]
 
 TOTALS = ("total", "totals", "grandtotal", "sum")
-
 _SAMPLE_ROWS = 200
 _TOP_ROWS = 12
 
@@ -27,13 +27,6 @@ class Top(NamedTuple):
     names: list[str]  # Of each column, or "" for each if there is no header.
     last_line: int
     unsure: bool = False  # Whether nothing showed that the first row of data is not a header.
-
-
-class _Kind(enum.Enum):
-    DATA = enum.auto()
-    WORDS = enum.auto()  # words where the rows below have numbers, or the wrong number of cells
-    MIXED = enum.auto()  # some words and some numbers there
-    UNSURE = enum.auto()
 
 
 def key(name: str) -> str:
@@ -60,19 +53,18 @@ def find_top(document: Document, separator: str, recognise: Recogniser) -> Top:
     if header is not False and (names := sample.names_beside_row_names()):
         return sample.top(0, names)
     kinds = [sample.kind(i) for i in range(min(len(rows), _TOP_ROWS))]
-
     if header is not False and (top := _familiar_top(sample, kinds, recognise)):
         return top
 
-    start = next((i for i, kind in enumerate(kinds) if kind is not _Kind.WORDS), len(kinds))
+    start = next((i for i, kind in enumerate(kinds) if kind != "words"), len(kinds))
     if header is False:
         return sample.top(next((i for i in range(start) if sample.is_full(i)), start), [])
-    if start < len(kinds) and kinds[start] is _Kind.MIXED and header is None:
+    if start < len(kinds) and kinds[start] == "mixed" and header is None:
         raise sample.doubt(start, "has words where the rows below have numbers")
     names = rows[start - 1][1] if start else []
     if start and not (len(names) >= sample.width and sample.is_full(start - 1)):
         names = sample.respelt(start - 1)
-    if header and start < len(kinds) and (not names or kinds[start] is _Kind.MIXED):
+    if header and start < len(kinds) and (not names or kinds[start] == "mixed"):
         return sample.top(start, rows[start][1])
     if names:
         if full := [i for i in range(start - 1) if sample.is_full(i) and header is None]:
@@ -82,7 +74,7 @@ def find_top(document: Document, separator: str, recognise: Recogniser) -> Top:
     for names in _spellings("".join(document.remarks[-1:]).lstrip("#% "), separator):
         if len(names) == len(top.names) and recognise(names):
             return top._replace(names=names)
-    return top._replace(unsure=kinds[start : start + 1] == [_Kind.UNSURE])
+    return top._replace(unsure=kinds[start : start + 1] == ["unsure"])
 
 
 def _familiar_top(sample: "_Sample", kinds: list[_Kind], recognise: Recogniser) -> Top | None:
@@ -91,15 +83,14 @@ def _familiar_top(sample: "_Sample", kinds: list[_Kind], recognise: Recogniser) 
     for i, names in enumerate(found):
         if names is None:
             continue
-        if _Kind.DATA in kinds[:i]:
+        if "data" in kinds[:i]:
             raise sample.doubt(i, "looks like a header, but rows of data stand above it")
         # A title such as "Weights by advertiser" has familiar words too.
         is_prose = names == sample.lines[sample.rows[i][0]].split()
-        if is_prose and i + 1 < len(kinds) and kinds[i + 1] is not _Kind.DATA:
-            over_words = kinds[i + 1] is _Kind.WORDS and names != sample.rows[i][1]
-            if found[i + 1] or over_words:
-                continue
-        return sample.top(i, names)
+        below = kinds[i + 1] if i + 1 < len(kinds) else "data"
+        over_words = below == "words" and names != sample.rows[i][1]
+        if not (is_prose and below != "data" and (found[i + 1] or over_words)):
+            return sample.top(i, names)
     return None
 
 
@@ -115,7 +106,7 @@ class _Sample:
         self.document, self.separator, self.rows = document, separator, rows
         self.lines = dict(itertools.islice(document.lines(), rows[:_TOP_ROWS][-1][0]))
         body = [cells for _, cells in rows[len(rows) // 2 :]]
-        self.widths = collections.Counter(map(len, body))
+        self.widths = set(map(len, body))
         self.width = max(self.widths)
         self.numeric = [j for j in range(min(self.width, 50)) if self._holds_numbers(j)]
 
@@ -128,21 +119,18 @@ class _Sample:
         if len(filled) < min(2, self.width):
             is_counts = all(map(str.isdigit, " ".join(filled).split()))
             is_row = numbers or is_counts or below.intersection(filled)
-            return _Kind.DATA if is_row else _Kind.WORDS
-        if placed and numbers == len(placed) and len(cells) <= self.width:
-            return _Kind.DATA
-        if filled and is_number(filled[0]) and numbers == len(placed):
-            return _Kind.DATA
+            return "data" if is_row else "words"
+        fits = placed and len(cells) <= self.width
+        if numbers == len(placed) and (fits or (filled and is_number(filled[0]))):
+            return "data"
         if not self.is_full(i):
             known = [cell for cell in filled if cell in below and not is_number(cell)]
             is_near = bool(known) and len(cells) <= self.width + 2
-            return _Kind.DATA if filled[0] in below or is_near else _Kind.WORDS
+            return "data" if filled[0] in below or is_near else "words"
         has_fraction = any(re.fullmatch(r"0[.,]\d+", cell) for cell in placed)
         if has_fraction or below.intersection(filled[:2]):
-            return _Kind.DATA
-        if not placed:
-            return _Kind.UNSURE
-        return _Kind.MIXED if any(map(is_number, filled)) else _Kind.WORDS
+            return "data"
+        return "unsure" if not placed else "mixed" if any(map(is_number, filled)) else "words"
 
     def names_beside_row_names(self) -> list[str]:
         """The header, if it leaves the first column unnamed, as pandas and R do."""
@@ -190,15 +178,12 @@ class _Sample:
         return Top([""] * max(len(cells) for _, cells in self.rows[i:]), self.rows[i][0] - 1)
 
     def doubt(self, i: int, cause: str) -> ValueError:
-        line = self.rows[i][0]
-        remedy = "Pass header=True or header=False, and start any title with #."
-        return self.document.error(line, f"{shown(self.lines[line])} {cause}. {remedy}")
+        line, remedy = self.rows[i][0], "Pass header=True or header=False, and start a title with #"
+        return self.document.error(line, f"{shown(self.lines[line])} {cause}. {remedy}.")
 
     def _holds_numbers(self, j: int) -> bool:
         """Whether column j is all but wholly numbers, from its first number down."""
         cells = [cells[j] for _, cells in self.rows if j < len(cells) and not is_missing(cells[j])]
         numbers = [is_number(cell) for cell in cells]
-        if True not in numbers[:_TOP_ROWS]:
-            return False
-        rest = numbers[numbers.index(True) :]
-        return rest.count(False) <= max(len(rest) / 10, len(rest) > 3)
+        rest = numbers[numbers.index(True) :] if any(numbers[:_TOP_ROWS]) else []
+        return bool(rest) and rest.count(False) <= max(len(rest) / 10, len(rest) > 3)

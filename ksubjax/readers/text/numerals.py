@@ -3,14 +3,14 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MISSING = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"})
 
 _DECORATION = str.maketrans("\u2212\uff0d\uff0e\uff0c\uff05", "--.,%", "$€£¥")
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:[\s'\u2019]\d{3})+(?:[.,]\d+)?")
 _ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # Only these depend on `decimal`.
 _FORMS = {
     ".": re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)\.?|[\d,]*\.\d+)(?:[eE][+-]?\d+)?"),
     ",": re.compile(r"[+-]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+|[\d.]*,\d+)(?:[eE][+-]?\d+)?"),
@@ -18,13 +18,7 @@ _FORMS = {
 
 
 def parse(cell: str, decimal: str | None = None, *, percent: float = 100) -> float:
-    """The number in `cell`, or NaN if it is marked as missing.
-
-    Args:
-      cell: the text.
-      decimal: the decimal mark. It matters only for a cell such as 1,234 or 1.234.
-      percent: what a number that ends in % is divided by.
-    """
+    """The number in `cell`, or NaN if it is missing. 50% is 50 divided by `percent`."""
     if is_missing(cell):
         return math.nan
     text = cell.translate(_DECORATION).strip()
@@ -34,12 +28,9 @@ def parse(cell: str, decimal: str | None = None, *, percent: float = 100) -> flo
         text = f"-{negative[1] or negative[2]}"
     if _SPACED_THOUSANDS.fullmatch(text):
         text = re.sub(r"[\s'\u2019]", "", text)
+    mark = next((mark for mark, form in _FORMS.items() if form.fullmatch(text)), "")
     if _EITHER_WAY.fullmatch(text):
-        if decimal is None and "," in text:
-            raise ValueError(cell)
-        mark = decimal or "."
-    else:
-        mark = next((mark for mark, form in _FORMS.items() if form.fullmatch(text)), "")
+        mark = decimal or ("" if "," in text else ".")
     if not mark or re.search(r"[.,]\d{0,2}[.,]|[.,]\d{4,}[.,]", text):
         raise ValueError(cell)
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
@@ -75,7 +66,6 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def is_counting(cells: Iterable[str], starts: Iterable[int] = (0, 1)) -> bool:
+def is_counting(cells: Sequence[str], starts: Iterable[int] = (0, 1)) -> bool:
     """Whether `cells` are 0, 1, 2, ... or 1, 2, 3, ..., as pandas and R number things."""
-    cells = list(cells)
     return any(cells == [str(start + i) for i in range(len(cells))] for start in starts)

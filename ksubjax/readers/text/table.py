@@ -4,6 +4,8 @@ import contextlib
 import dataclasses
 import functools
 import itertools
+import re
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -12,7 +14,8 @@ from ksubjax.readers.text import headers, numerals
 from ksubjax.readers.text.columns import Column, number_cells
 from ksubjax.readers.text.document import Document, shown
 from ksubjax.readers.text.fields import BLANKS
-from ksubjax.readers.text.labels import Numbered, imbalance, unified
+
+_WHOLE = re.compile(r"-?\d+(\.0+)?")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Table:
     widths: np.ndarray  # int32[rows], how many cells each row had before it was padded.
     separator: str | None = None  # What split the rows, if the file is nothing but a table.
     unsure: bool = False  # Whether nothing showed that the first row is not a header.
-    _labels: dict = dataclasses.field(default_factory=dict, init=False)
+    _distinct: dict = dataclasses.field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -52,9 +55,8 @@ class Table:
         return same
 
     def take(self, rows: np.ndarray | slice) -> "Table":
-        columns = [column.take(rows) for column in self.columns]
-        lines, widths = self.lines[rows], self.widths[rows]
-        return Table(self.document, self.names, columns, lines, widths, self.separator)
+        parts = [column.take(rows) for column in self.columns], self.lines[rows], self.widths[rows]
+        return Table(self.document, self.names, *parts, self.separator)
 
     def select(self, columns: Sequence[int]) -> "Table":
         names = [self.names[j] for j in columns]
@@ -99,16 +101,27 @@ class Table:
             cause = f"a cell is missing, and spaces do not show which. Write {filler} for it."
             raise self.error(short.argmax(), cause)
 
-    def labels(self, *columns: int, required: bool = True) -> Numbered:
+    def distinct(self, *columns: int) -> tuple[np.ndarray, list[str]]:
         """int32[rows, columns] indices into the distinct cells, listed as they first appear."""
-        if columns not in self._labels:
-            self._doubt_brackets(columns)
-            numbered = number_cells(*(self.columns[j] for j in columns))
-            self._labels[columns] = unified(self.document, *numbered)
-        codes, labels = self._labels[columns]
-        if required and not all(labels):
+        if columns not in self._distinct:
+            self._distinct[columns] = number_cells(*(self.columns[j] for j in columns))
+        return self._distinct[columns]
+
+    def labels(self, *columns: int) -> tuple[np.ndarray, list[str]]:
+        """The same for labels, which may not be empty, and get a note if they look mistaken."""
+        codes, labels = self.distinct(*columns)
+        if not all(labels):
             row, place = np.argwhere(codes == labels.index(""))[0]
             raise self.fault(row, columns[place])
+        if (joined := "".join(labels)).encode().isdigit():
+            return codes, labels
+        # pandas writes 2 as 2.0 in a column that once had a gap.
+        if 0 < joined.count(".") < len(labels) and all(map(_WHOLE.fullmatch, labels)):
+            merged, labels = number_cells(Column.of([x.partition(".")[0] for x in labels]))
+            self.document.note("Read labels that end in .0 as whole numbers, like the others.")
+            return merged[codes, 0], labels
+        self._doubt_brackets(columns)
+        self._doubt_lookalikes(labels[:100_000])
         return codes, labels
 
     def is_blank(self, column: int) -> bool:
@@ -116,17 +129,15 @@ class Table:
 
     def is_text(self, column: int) -> bool:
         """Whether a column starts with words and no numbers."""
-        cells = self.sample(column)
-        if not any(cells):
-            cells = self.columns[column].take(self.columns[column].lengths().nonzero()[0]).head(99)
+        cells = self.sample(column) if any(self.sample(column)) else self.distinct(column)[1][:99]
         filled = [cell for cell in cells if not numerals.is_missing(cell)]
         return bool(filled) and not any(map(numerals.is_number, filled))
 
     def numbers(self, column: int, *, percent: float = 100) -> tuple[np.ndarray, np.ndarray]:
         """float64[rows], NaN where there is no number, and the rows that hold something else."""
-        decimal = self.document.decimal or numerals.decimal_mark(self.sample(column))
-        decimal = decimal or self._usual_decimal
-        values = self.columns[column].plain_numbers(decimal).copy()
+        own = self.document.decimal or numerals.decimal_mark(self.sample(column))
+        decimal = own or self._usual_decimal
+        values = self.columns[column].plain_numbers(decimal)
         rows = np.flatnonzero(np.isnan(values))
         codes, cells = number_cells(self.columns[column].take(rows))
         parsed, is_fault = np.full(len(cells), np.nan), np.ones(len(cells), bool)
@@ -173,11 +184,22 @@ class Table:
 
     def _doubt_brackets(self, columns: Sequence[int]) -> None:
         """A bracket that opens in one cell and closes in another shows a label cut in two."""
-        for j in columns if self.separator is not None else ():
-            cells = self.sample(j)
-            for row in [row for row, cell in enumerate(cells) if imbalance(cell)][:1]:
-                cause = f"{shown(cells[row])} in {self.title(j)} has unbalanced brackets"
-                if not imbalance("".join(self.row(row))) and self.document.separator is None:
-                    remedy = "Put quotes around each label, or pass separator= if it is whole."
-                    raise self.error(row, f"{cause}, so it may be cut at a separator. {remedy}")
-                self.document.note(f"The label {cause}.")
+        cells = ((row, j, cell) for j in columns for row, cell in enumerate(self.sample(j)))
+        for row, j, cell in [place for place in cells if _imbalance(place[2])][:1]:
+            cause = f"{shown(cell)} in {self.title(j)} has unbalanced brackets"
+            if not _imbalance("".join(self.row(row))) and self.document.separator is None:
+                remedy = "Put quotes around each label, or pass separator= if it is whole."
+                raise self.error(row, f"{cause}, so it may be cut at a separator. {remedy}")
+            self.document.note(f"The label {cause}.")
+
+    def _doubt_lookalikes(self, labels: list[str]) -> None:
+        seen: dict[str, str] = {}
+        for label in labels:
+            folded = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0")
+            if (other := seen.setdefault(folded.rstrip(".:;,->").strip("'\"> "), label)) != label:
+                pair = f"{shown(other)} and {shown(label)}"
+                return self.document.note(f"Labels stay as typed, so {pair} are different.")
+
+
+def _imbalance(text: str) -> int:
+    return sum(map(text.count, "([{")) - sum(map(text.count, ")]}"))

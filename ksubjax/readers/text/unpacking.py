@@ -4,6 +4,7 @@ import bz2
 import csv
 import gzip
 import io
+import itertools
 import lzma
 import re
 import warnings
@@ -14,12 +15,8 @@ from typing import IO, Any
 from ksubjax.support import files
 
 MAX_CELLS = 100_000_000
-
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
-_UNREAD = {
-    rb"\xd0\xcf\x11\xe0": "an old or locked Excel workbook. Save it as .xlsx or CSV",
-    rb"\x28\xb5\x2f\xfd|(?s:.){257}ustar[\0 ]": "a tar or zstd archive. Unpack it",
-}
+_UNREAD = rb"(?s).{257}ustar[\0 ]|\x28\xb5\x2f\xfd|\xd0\xcf\x11\xe0"
 _ASIDE = re.compile(r"(?i)/$|^__MACOSX|(^|/)(\.|readme|licen[cs]e)")
 
 
@@ -42,9 +39,8 @@ def read_bytes(path: Path, limit: int, sheet: str | int | None) -> bytes:
         if str(error).startswith(str(path)):
             raise
         raise ValueError(f"{path} is a damaged {kind} ({error}). Copy it again.") from None
-    for sign, kind in _UNREAD.items():
-        if re.match(sign, data):
-            raise ValueError(f"{path} is {kind}.")
+    if re.match(_UNREAD, data):
+        raise ValueError(f"{path} is a .tar, .zst or .xls file. Unpack it, or save it as CSV.")
     if sheet is not None:
         raise ValueError(f"{path} is no Excel workbook, so sheet= does not apply.")
     return data
@@ -84,7 +80,9 @@ def _sheet(path: Path, archive: zipfile.ZipFile, limit: int, choice: str | int |
     for sheet in sheets:
         sheet.reset_dimensions()  # Some programs declare a wrong size.
     if choice is None:
-        found = [s for s in sheets if s.sheet_state == "visible" and any(map(any, s.values))]
+        # A sheet of remarks has one cell in each row.
+        tops = {s: itertools.islice(s.values, 100) for s in sheets if s.sheet_state == "visible"}
+        found = [s for s, rows in tops.items() if any(len(r) - r.count(None) > 1 for r in rows)]
     else:
         found = [s for s in sheets if s.title.casefold() == str(choice).casefold()]
         found = found or [s for i, s in enumerate(sheets, 1) if str(i) == str(choice)]
@@ -95,7 +93,8 @@ def _sheet(path: Path, archive: zipfile.ZipFile, limit: int, choice: str | int |
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for row in (found or sheets)[0].values:
         writer.writerow(map(_cell, row))
-        _check_size(path, num_cells := num_cells + len(row) + 1, MAX_CELLS, "cells")
+        # Even an empty row counts, and Excel's million rows just fit.
+        _check_size(path, num_cells := num_cells + max(len(row), 90), MAX_CELLS, "cells")
         _check_size(path, text.tell(), limit)
     return text.getvalue().encode("utf-8-sig")
 

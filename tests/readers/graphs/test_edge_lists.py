@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -138,6 +141,15 @@ def test_each_arc_knows_its_line_in_a_long_file(write):
     assert graph.locate(graph.num_arcs - 1) == f"{path}, line 160000"
 
 
+def test_reading_a_graph_imports_no_heavy_library(write):
+    path = write("from,to,p\n" + "".join(f"u{i},{i},0.5\n" for i in range(20_000)) + "a,b,NA\n")
+    script = (
+        "import sys; from ksubjax.readers import read_graph; read_graph(sys.argv[1]);"
+        "print(*{'jax', 'pandas', 'scipy', 'networkx', 'openpyxl'} & set(sys.modules))"
+    )
+    assert not subprocess.check_output([sys.executable, "-c", script, path]).strip()
+
+
 RING = "".join(f"{i} {(i + j) % 15}\n" for i in range(15) for j in (1, 2))
 
 
@@ -166,6 +178,7 @@ RING = "".join(f"{i} {(i + j) % 15}\n" for i in range(15) for j in (1, 2))
         ("99999999999 1\n0 1 0.5\n", "limit of 10,000,000"),
         ("a b {'weight': 0.5}\nb c {'weight': \n", "line 2: .*not a dict"),
         ('{"nodes": [], "links": []}', "JSON"),
+        ("#x.py\n# GMT Mon\n# \n1 2 3\n2 1 3\n3 1 2\n", "adjacency list"),
         ("digraph G {\n a -> b\n}\n", "Graphviz"),
     ],
 )

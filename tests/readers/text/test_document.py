@@ -111,7 +111,7 @@ def test_a_workbook_gives_the_sheet_that_is_asked_for(write):
         ["007", 7, 1.234],
         [7, "Lee,\nAnn", 2],
     ]
-    graph = read_graph(write(zipped(workbook(empty=[], arcs=rows))))
+    graph = read_graph(write(zipped(workbook(about=[["Collected in May"]], arcs=rows))))
     assert graph.labels == ("007", "7", "Lee, Ann")
     assert (graph.column("p").tolist(), graph.lines.tolist()) == ([1.234, 2], [4, 5])
     assert graph.notes == ("Skipped line 1 as a title: 'Friends'.",)
