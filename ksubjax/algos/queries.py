@@ -1,7 +1,7 @@
 """A compact batch of value queries."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ksubjax.support.pairs import changed, listed
 from ksubjax.support.pytree import Pytree
@@ -27,9 +27,8 @@ class Queries(Pytree):
         """One slot for each (item, type) pair, item by item, masked by `wanted`: bool[n, k]."""
         slots = jnp.arange(wanted.size, dtype=jnp.int32)
         num_types = wanted.shape[1]
-        return cls(
-            base=base, items=slots // num_types, types=slots % num_types + 1, mask=wanted.ravel()
-        )
+        items = lax.div(slots, jnp.int32(num_types))
+        return cls(base=base, items=items, types=slots - items * num_types + 1, mask=wanted.ravel())
 
     def pairs(self, slots: Array, num_types: int, width: int) -> Array:
         """int32[B, width + 1], `actions(slots)` as lists, if `width` holds the base."""

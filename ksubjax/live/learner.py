@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ksubjax.constraints import Constraint
+from ksubjax.constraints.binding import bind
 from ksubjax.live import snapshot as snapshots
 from ksubjax.live.snapshot import Snapshot
 from ksubjax.live.stepping import Stepper
@@ -17,7 +18,7 @@ from ksubjax.policies.base import MOST_STEPS
 from ksubjax.solution import labelled
 from ksubjax.space import Space
 from ksubjax.storage.descriptions import describe, has_own_code, plain_labels, rebuild
-from ksubjax.support import validation
+from ksubjax.support import precision, validation
 from ksubjax.support.files import write_atomically
 from ksubjax.support.locks import lock_file, locked
 from ksubjax.support.pairs import expand_on_host
@@ -54,6 +55,8 @@ class Learner:
       reward_range: (low, high), which holds every reward.
       horizon: how many steps the experiment will last.
       policy: `Adaptive()` by default.
+      fixed: items, or (item, type) pairs, that every play holds.
+      forbidden: those that none may hold.
       monotone: whether assigning one more item never lowers the mean reward.
       empty_is_zero: whether assigning nothing is known to earn 0.
       seed: the source of the policy's own randomness.
@@ -69,6 +72,8 @@ class Learner:
         reward_range: tuple[float, float],
         horizon: int,
         policy: Policy | None = None,
+        fixed: Any = None,
+        forbidden: Any = None,
         monotone: bool = True,
         empty_is_zero: bool = False,
         seed: int = 0,
@@ -80,7 +85,9 @@ class Learner:
         self.items = validation.distinct_labels("items", items)
         self.types = validation.distinct_labels("types", types)
         known = {"monotone": bool(monotone), "empty_is_zero": bool(empty_is_zero)}
+        constraint = bind(constraint, self.items, self.types, fixed=fixed, forbidden=forbidden)
         space = self._space(constraint, reward_range=reward_range, **known)
+        precision.warn_if_coarse(space.reward_range)
         horizon = validation.whole_number("horizon", horizon, least=1, most=MOST_STEPS)
         seed = validation.whole_number("seed", seed, most=MOST_SEED)
         self._stepper = Stepper(policy.resolve(space, horizon), space, horizon)
@@ -134,6 +141,12 @@ class Learner:
                 raise ValueError(f"{path} holds its {name} {fault} {name}=.")
             parts[name] = given or rebuild(saved[name], {})
         self.items, self.types = rebuild(saved["items"], {}), rebuild(saved["types"], {})
+        if constraint is not None:  # The file does hold what was fixed and forbidden.
+            bound = bind(constraint, self.items, self.types)
+            for part in saved["constraint"].get("with", {}).get("parts", ()):
+                if part.get("call") == "constraints.Decisions":
+                    bound &= rebuild(part, {})
+            parts["constraint"] = bound
         space, horizon = self._space(parts["constraint"], **saved["space"]), saved["horizon"]
         resolved = parts["policy"] if policy is None else policy.resolve(space, horizon)
         self._stepper = Stepper(resolved, space, horizon)

@@ -94,9 +94,9 @@ def _propose(belief: Belief, weights: Array, jitter: Array, dropping: Array) -> 
     pairs = heaviest_pairs(space, weights)
     if space.monotone:
         return pairs
-    some_full_is_optimal = (space.num_types > 1) & is_item_matroid(space)
+    keep_all = (space.num_types > 1) & is_item_matroid(space)  # Then some full action is optimal.
     gains = jnp.take_along_axis(weights.reshape(len(pairs), -1), pairs, axis=1)
-    return jnp.where(some_full_is_optimal | (gains > 0), pairs, -1)
+    return jax.vmap(space.thinned_pairs)(pairs, keep_all | (gains > 0))
 
 
 def _allot(

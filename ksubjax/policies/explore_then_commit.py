@@ -10,8 +10,10 @@ import numpy as np
 from jax import Array
 
 from ksubjax.algos import Algorithm, Greedy, Queries
+from ksubjax.constraints.matroid import ItemMatroid
 from ksubjax.policies.base import ListedPlays, ListedPolicy
 from ksubjax.policies.opening import Opening, SharesPrograms
+from ksubjax.policies.size_limits import SizeLimits
 from ksubjax.space import Space
 from ksubjax.support import validation
 from ksubjax.support.arrays import first_set, tally
@@ -173,9 +175,12 @@ class ExploreThenCommit(SharesPrograms, ListedPolicy):
 
     def _start(self, key: Array, opening: Opening) -> Any:
         space, algorithm = opening.space, self._offline
-        # Nothing holds the base of a user's own queries to the constraint.
-        width = space.width if is_ours(algorithm) else space.num_items
+        # A user's own algorithm may ask past the rank, and a user's own constraint may not know it.
+        is_sure = isinstance(space.constraint, ItemMatroid | SizeLimits) or is_ours(space)
+        width = space.width if is_sure and is_ours(algorithm) else space.num_items
         machine = algorithm.init(key, space)
+        if type(algorithm) is Greedy:  # Have XLA make its tables once, and copy them to each seed.
+            machine = jax.lax.optimization_barrier(machine)
         batch = OpenQueries.first(algorithm, machine, space.shape, width, opening.size)
         return self._begin(batch, jnp.asarray(opening.data))
 

@@ -11,6 +11,7 @@ from ksubjax.policies.opening import Opening, SharesPrograms
 from ksubjax.space import Space
 from ksubjax.support import randomness
 from ksubjax.support.arrays import argmax
+from ksubjax.support.pairs import listed_on_host
 from ksubjax.support.pytree import Pytree, select
 
 
@@ -22,9 +23,10 @@ class Luckiest(Pytree):
 
     @classmethod
     def none(cls, space: Space, key: Array) -> "Luckiest":
-        """Nothing yet, in a list as wide as those that the space draws."""
+        """The fixed pairs alone, in a list as wide as those that the space draws."""
         width = jax.eval_shape(lambda: space.sample_pairs(key, 1)).shape[1]
-        return cls(pairs=jnp.full(width, -1, jnp.int32), reward=jnp.float32(-jnp.inf))
+        pairs = listed_on_host(space.start[None], space.num_types, width)[0]
+        return cls(pairs=jnp.asarray(pairs), reward=jnp.float32(-jnp.inf))
 
     def after(self, plays: ListedPlays, rewards: Array) -> "Luckiest":
         best = argmax(rewards, plays.mask)

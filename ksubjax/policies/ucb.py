@@ -12,7 +12,7 @@ from ksubjax.policies.opening import Opening, SharesPrograms
 from ksubjax.policies.random import Luckiest
 from ksubjax.space import Space
 from ksubjax.support import randomness
-from ksubjax.support.arrays import argmax, indices, repeats, set_slots, tally
+from ksubjax.support.arrays import argmax, first_set, indices, repeats, tally
 from ksubjax.support.pairs import hashes
 from ksubjax.support.pytree import Pytree, static
 
@@ -74,7 +74,9 @@ class FirstPass(Pytree):
             pairs = self.space.sample_pairs(randomness.fold_in(self.key, carry[0] + 1), BLOCK)
             places = self.places(pairs)
             fresh = ~self.marks[places] & ~repeats(places)
-            return carry[0] + 1, none.replace(pairs=pairs[set_slots(fresh)], count=tally(fresh))
+            return carry[0] + 1, none.replace(
+                pairs=pairs[first_set(fresh, BLOCK)], count=tally(fresh)
+            )
 
         padding = jnp.full((BLOCK, self.luckiest.pairs.size), -1, jnp.int32)
         none = ListedPlays(shape=self.space.shape, pairs=padding, count=jnp.int32(0))

@@ -1,8 +1,10 @@
 """Runs one chunk of seeds on this machine's devices."""
 
+import contextlib
 import dataclasses
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent import futures
 from typing import Any
 
 import jax
@@ -13,6 +15,7 @@ from ksubjax.envs import Environment
 from ksubjax.envs.cascade import Diffusion
 from ksubjax.offline.evaluation import estimate
 from ksubjax.policies import Policy
+from ksubjax.policies.model.base import ModelBased
 from ksubjax.policies.opening import Opening
 from ksubjax.problem import Problem
 from ksubjax.results.dataset import Outcomes
@@ -65,6 +68,24 @@ def run_chunk(
     return Outcomes.concatenate(parts)
 
 
+@contextlib.contextmanager
+def compiling_ahead(job: Job) -> Iterator[None]:
+    """Compiles the job's programs on another core, the slowest first, while the caller goes on.
+
+    A wave of no seeds plays nothing. Any error is left for the real run to raise.
+    """
+    order = sorted(
+        range(len(job.policies)), key=lambda i: not isinstance(job.policies[i], ModelBased)
+    )
+    pool = futures.ThreadPoolExecutor(1, thread_name_prefix="ksubjax-ahead")
+    try:
+        for policy in order:
+            pool.submit(play_wave, job, policy, np.zeros(0, np.int64), lambda steps: None)
+        yield
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def play_wave(job: Job, policy: int, seeds: np.ndarray, report: Callable[[int], None]) -> loop.Run:
     """Plays at most a wave of seeds to the end. Nothing comes back from the devices meanwhile."""
     mesh, wave = Mesh(np.array(jax.local_devices()), ("seeds",)), job.wave(policy)
@@ -83,7 +104,7 @@ def play_wave(job: Job, policy: int, seeds: np.ndarray, report: Callable[[int], 
         mesh, opening.policy.program, env, schedule, until, runs
     )
     reached, stride = 0, _FIRST_STRIDE
-    while reached < job.horizon:
+    while reached < job.horizon and len(seeds):
         began, length = time.monotonic(), min(stride, job.horizon - reached)
         reached += length
         until = jax.device_put(np.int32(reached), shared)

@@ -25,7 +25,11 @@ from ksubjax.support.pytree import Pytree
 NEVER = -1
 # XLA's older CPU emitters compile the loop's many small operations faster. Later versions of JAX
 # do not have them.
-_QUICK = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ <= (0, 10, 2) else {}
+_QUICK: dict[str, Any] = (
+    {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ <= (0, 10, 2) else {}
+)
+# Left to itself, XLA lifts tables of n k entries out of branches that may never be taken.
+_QUICK |= {"xla_disable_hlo_passes": "while-loop-invariant-code-motion"}
 _SEEDS, _SHARED = PartitionSpec("seeds"), PartitionSpec()
 
 
@@ -176,8 +180,8 @@ def advance(policy: Policy, env: Environment, schedule: Schedule, until: Array, 
         ends = (later.clock > runs.clock) & ~_running(schedule, later)
 
         def read() -> Array:
-            solutions = jax.vmap(lambda state: listed_solution(policy, state, env.num_types))(
-                later.state
+            solutions = jax.vmap(lambda run: listed_solution(policy, run.state, env.num_types))(
+                later
             )
             return jnp.where(ends[:, None], solutions, later.solution)
 

@@ -5,6 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, dtypes, lax
 
+_ROW = 64
+
 
 def indices(count: int) -> Array:
     """int32[count], counting from 0."""
@@ -83,18 +85,37 @@ def assign_best(assignment: Array, scores: Array, allowed: Array) -> Array:
     return jnp.where(here, type_index + 1, assignment)
 
 
-def set_slots(mask: Array) -> Array:
-    """int32[Q], the indices at which `mask` is set, in order and padded with 0."""
-    places = jnp.where(mask, running_sum(mask) - 1, mask.size)
-    return jnp.zeros(mask.size, jnp.int32).at[places].set(indices(mask.size), mode="drop")
-
-
 def first_set(mask: Array, count: int) -> Array:
-    """int32[count], the first indices at which `mask`: bool[Q] is set, and then -1."""
-    totals, wanted = running_sum(mask), indices(count) + 1
-    method = "compare_all" if min(count, mask.size) <= 64 else "scan"
-    places = jnp.searchsorted(totals, wanted, method=method).astype(jnp.int32)
-    return jnp.where(places < mask.size, places, -1)
+    """int32[count], the first indices at which `mask`: bool[Q] is set, and then -1.
+
+    A long mask is not summed from end to end, which would cost far more than reading it.
+    """
+    if mask.size * count <= 2**14:
+        places = tally(running_sum(mask) <= indices(count)[:, None], axis=1)
+        return jnp.where(places < mask.size, places, -1)
+    if mask.size > 4 * _ROW * count:  # They lie in the first `count` rows that hold any.
+        table = _in_rows(mask, _ROW)
+        rows = first_set(table.any(axis=1), count)
+        places = first_set((table[rows] & (rows >= 0)[:, None]).ravel(), count)
+        return jnp.where(places >= 0, rows[places // _ROW] * _ROW + places % _ROW, -1)
+    table = _in_rows(mask, min(mask.size, max(count, 2**12)))
+
+    def read(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        row, found, places = carry
+        totals, here = (
+            found + running_sum(table[row]),
+            row * table.shape[1] + indices(table.shape[1]),
+        )
+        return row + 1, totals[-1], places.at[jnp.where(table[row], totals - 1, count)].set(here)
+
+    start = jnp.int32(0), jnp.int32(0), jnp.full(count, -1, jnp.int32)
+    if len(table) == 1:
+        return read(start)[2]
+    return lax.while_loop(lambda c: (c[0] < len(table)) & (c[1] < count), read, start)[2]
+
+
+def _in_rows(mask: Array, width: int) -> Array:
+    return jnp.pad(mask, (0, -mask.size % width)).reshape(-1, width)
 
 
 def repeats(values: Array) -> Array:

@@ -87,12 +87,14 @@ class Program:
                 by_number = {device.id: device for device in jax.local_devices()}
                 used = [by_number[number] for number in numbers]
                 return serialize_executable.deserialize_and_load(*parts, execution_devices=used)
+        # A program that came out of JAX's own cache would be saved without its kernels.
+        hits = _hits_of_jaxs_cache()
+        hits.discard(threading.get_ident())
         with progress.doing("Compiling"):
             bound.__name__ = self.function.__name__
             compiled = jax.jit(bound, **self.options).lower(*arguments).compile()
-        # A program that came out of JAX's own cache is saved without its kernels, and no one can
-        # tell that it did. So whoever has turned that cache on keeps their programs there.
-        if entry is not None and not jax.config.jax_compilation_cache_dir:
+        is_fresh = not jax.config.jax_compilation_cache_dir and threading.get_ident() not in hits
+        if entry is not None and is_fresh:
             with contextlib.suppress(Exception):  # Not every back end can save what it compiles.
                 numbers = [device.id for device in compiled.runtime_executable().local_devices()]
                 parts = pickle.dumps((numbers, *serialize_executable.serialize(compiled)))
@@ -128,6 +130,19 @@ def is_ours(thing: Any) -> bool:
         return bool(_described(thing))
     except _Foreign:
         return False
+
+
+@functools.cache
+def _hits_of_jaxs_cache() -> set[int]:
+    """The threads that it has served. Once it has been used, unsetting its folder leaves it on."""
+    threads: set[int] = set()
+
+    def note(event: str, **_: Any) -> None:
+        if event == "/jax/compilation_cache/cache_hits":
+            threads.add(threading.get_ident())
+
+    jax.monitoring.register_event_listener(note)
+    return threads
 
 
 class _Foreign(Exception):

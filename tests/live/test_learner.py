@@ -128,13 +128,17 @@ def test_a_kill_loses_no_acknowledged_reward(tmp_path):
 
 def test_your_own_code_is_asked_for_again(tmp_path):
     constraint = ks.constraints.Matroid(lambda chosen: chosen.sum() <= 1)
-    live = ks.Learner(ITEMS, TYPES, constraint, reward_range=(0, 1), horizon=99, policy=CETC(m=1))
+    live = ks.Learner(
+        ITEMS, TYPES, constraint, reward_range=(0, 1), horizon=99, policy=CETC(m=1), forbidden=["a"]
+    )
     live.save(tmp_path / "state.npz")
     with pytest.raises(ValueError, match="Pass it again as constraint="):
         ks.Learner.load(tmp_path / "state.npz")
-    assert (
-        ks.Learner.load(tmp_path / "state.npz", constraint=constraint).suggest() == live.suggest()
-    )
+    again = ks.Learner.load(tmp_path / "state.npz", constraint=constraint)
+    assert again.suggest() == live.suggest()
+    while batch := again.suggest_batch():
+        again.record_batch((play, True) for play in batch)
+    assert set().union(*again.history().labels) == {"b", "c", "d"}
 
 
 def test_files_that_cannot_be_used_are_named_and_kept(tmp_path):

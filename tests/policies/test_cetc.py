@@ -1,5 +1,6 @@
 import math
 
+import jax
 import numpy as np
 import pytest
 
@@ -107,3 +108,13 @@ def test_a_setting_with_no_row_asks_for_an_algorithm_and_m(constraint, k):
     with pytest.raises(ValueError, match="Give m"):
         CETC(Greedy()).resolve(space, 1000)
     assert CETC(Greedy(), m=3).resolve(space, 1000).m == 3
+
+
+@pytest.mark.filterwarnings("ignore:C-ETC", "ignore:The regret bound")
+def test_a_batch_longer_than_the_horizon_is_played_in_order_from_a_short_table():
+    space = space_of(ks.constraints.TotalSize(2), 50_000, 2)
+    policy = CETC(m=1).resolve(space, 16_000)
+    state = jax.jit(policy.init, static_argnums=2)(jax.random.key(0), space, 16_000)
+    assert state.means.size < 20_000
+    plays = jax.jit(policy.ask_pairs)(state.replace(query=np.int32(15_900)))
+    assert plays.pairs.max(axis=1).tolist() == list(range(15_900, 15_900 + 256))

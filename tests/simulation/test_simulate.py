@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ import pytest
 import ksubjax as ks
 from ksubjax.policies import CETC, Adaptive, NaiveUCB, Random
 from ksubjax.simulation import chunks, sizing
+from ksubjax.support import programs
 from ksubjax.support.devices import Hardware
 from tests.catalogue import environment
 from tests.helpers import step_rewards, table_env
@@ -49,11 +51,63 @@ def test_a_second_call_with_other_seeds_compiles_nothing():
         lambda event, duration, **_: compiled.append(event) if "compile" in event else None
     )
     problem = ks.Problem(environment("cascade"), ONE)
-    ks.simulate(problem, CETC(m=3), horizon=500, seeds=3)
+    ks.simulate(problem, CETC(m=3), horizon=500, seeds=3, num_records=17)  # as no other test does
     assert compiled
     compiled.clear()
-    ks.simulate(problem, CETC(m=3), horizon=500, seeds=range(100, 150))
+    ks.simulate(problem, CETC(m=3), horizon=500, seeds=range(100, 150), num_records=17)
     assert not compiled
+
+
+@pytest.mark.filterwarnings("ignore:C-ETC", "ignore:The regret bound")
+def test_budgets_horizons_and_m_share_a_program_and_still_take_effect(monkeypatch):
+    made, compile_ = [], programs.Program._load_or_compile
+    monkeypatch.setattr(
+        programs.Program, "_load_or_compile", lambda *given: made.append(1) or compile_(*given)
+    )
+    env = ks.envs.coverage(np.eye(80).reshape(40, 2, 80))  # The reward is the number of items.
+    limits = [ks.constraints.TotalSize(budget) for budget in range(1, 13)]
+    for m, limit in enumerate([*limits, ks.constraints.IndividualSize([3, 10])], 1):
+        policies = {"Random": Random(), "C-ETC": CETC(m=m)}
+        options = {"horizon": 12_000 + m, "seeds": 1, "reference": m, "optimum": m}
+        data = ks.simulate(ks.Problem(env, limit), policies, **options).dataset
+        assert data.regret.values[0, 0, -1] == 0
+        assert (data.solution.values > 0).sum(axis=2).ravel().tolist() == [m, m]
+    assert np.bincount(data.solution.values.ravel()).tolist() == [54, 6, 20]
+    assert len(made) <= 2 * 2 * 2  # policies x classes of width x (start, advance)
+
+
+class Counting(ks.envs.Environment):
+    """Opts in to lists, and notes how many rows of each call hold a pair."""
+
+    rows: ClassVar[list] = []
+
+    def play_pairs(self, key, pairs):
+        held = (pairs >= 0).sum(axis=1)
+        jax.debug.callback(self.rows.append, (held > 0).sum())
+        return held.astype(jnp.float32)
+
+
+class Sixteen(ks.policies.ListedPolicy):
+    def init(self, key, space, horizon):
+        return space
+
+    def ask_pairs(self, space):
+        pairs = jnp.full((128, 1), 999_999)
+        return ks.policies.ListedPlays(shape=space.shape, pairs=pairs, count=jnp.int32(16))
+
+    def tell_pairs(self, space, plays, rewards):
+        return space
+
+    def solution(self, space):
+        return space.empty()
+
+
+def test_only_plays_that_count_reach_the_environment():
+    env = Counting(num_items=10**6, num_types=1, reward_range=(0, 1), monotone=True)
+    options = {"horizon": 40, "seeds": 10, "reference": 1, "optimum": 1}
+    data = ks.simulate(ks.Problem(env, ONE), Sixteen(), **options).dataset
+    jax.effects_barrier()
+    assert sum(Counting.rows) == data.cumulative_reward.values[..., -1].sum() == 400
 
 
 def test_plays_after_the_commit_are_really_drawn():

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from ksubjax.algos import Queries
-from ksubjax.support import pairs, randomness
+from ksubjax.support import arrays, pairs, randomness
 
 N, K = 90, 3
 RANDOM = np.random.RandomState(0)
@@ -51,3 +51,17 @@ def test_a_faster_method_stands_in_only_for_the_plain_one_that_it_came_with():
     assert pairs.stands_in(type("Same", (both,), {})(), "play_pairs", "play")
     assert not pairs.stands_in(type("Mine", (both,), {"play": None})(), "play_pairs", "play")
     assert not pairs.stands_in(object(), "play_pairs", "play")
+
+
+@pytest.mark.parametrize(("size", "count"), [(9, 12), (300, 300), (9000, 3), (9000, 2000)])
+def test_first_set_finds_what_numpy_finds(size, count):
+    masks = RANDOM.rand(4, size) < np.array([0, 2 / size, 0.3, 1])[:, None]
+    found = jax.jit(jax.vmap(lambda mask: arrays.first_set(mask, count)))(masks)
+    assert found.tolist() == [[*np.flatnonzero(mask), *[-1] * count][:count] for mask in masks]
+
+
+def test_sums_by_group_keep_small_values_beside_large_ones():
+    values, groups = RANDOM.normal(size=(500, 1)).astype(np.float32), RANDOM.randint(1, 9, (500, 1))
+    values[0], groups[0] = 1e6, 0
+    expected = np.bincount(groups.ravel(), values.ravel())
+    np.testing.assert_allclose(arrays.sum_by_group(values, groups, 9), expected, 1e-6, 1e-4)
