@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any, Generic, Self, TypeVar, dataclass_transform
 
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 T = TypeVar("T")
+_MAKING = threading.RLock()
 
 
 def static(**options: Any) -> Any:
@@ -76,8 +78,10 @@ class Lazy(Generic[T]):
 
     @functools.cached_property
     def value(self) -> T:
-        with jax.core.eval_context():  # It outlives any trace that first asks for it.
-            return self._make()
+        with _MAKING, jax.core.eval_context():  # It outlives any trace that first asks for it.
+            if "value" not in vars(self):
+                vars(self)["value"] = self._make()
+            return vars(self)["value"]
 
     def tree_flatten(self) -> tuple[tuple[T], None]:
         return (self.value,), None
