@@ -1,7 +1,7 @@
 """Times and checks `ks.maximize` and `ks.certify` on diffusions, with every node a candidate.
 
     python -m benchmarks.offline_influence race --subsim PATH [--imm] [--graphs NAME ...]
-    python -m benchmarks.offline_influence topics | proofs | large | many
+    python -m benchmarks.offline_influence topics | campaign | proofs | large | many
 
 Our times are whole jobs from a graph in memory: the environment, the problem, the solve and the
 fresh plays behind `.value`. docs/offline.md says what the SubSIM binary must do.
@@ -22,8 +22,9 @@ import psutil
 
 import ksubjax as ks
 from benchmarks import networks
-from ksubjax.constraints import TotalSize
+from ksubjax.constraints import Fair, Knapsack, TotalSize
 from ksubjax.experiments import paper
+from ksubjax.offline.certify import certify
 
 GRAPHS = ["nethept", "facebook", "wiki-vote", "power-law"]
 BUDGETS = [50, 500]
@@ -167,6 +168,19 @@ def topics(options):
             table(name, budget, f"{one * 1e3:,.0f}", f"{three * 1e3:,.0f}", f"{three / one:.1f}")
 
 
+def campaign(options):
+    """Money by topic, fairness and node values together, beside a total size."""
+    graph, random = networks.GRAPHS["facebook"](options.data), np.random.default_rng(0)
+    chances, values = weighted_cascade(graph, 3), random.lognormal(size=graph.num_nodes)
+    costs = random.integers(10, 100, (graph.num_nodes, 3))
+    table("seeds", "total size, ms", "money, fairness and values, ms", "ratio", header=True)
+    for size in (12, 50):
+        fair = Fair(size, least=[size // 6] * 3, most=[size // 2] * 3)
+        plain = later_calls(graph, chances, TotalSize(size))[1]
+        real = later_calls(graph, chances, Knapsack(costs, 30 * size) & fair, values=values)[1]
+        table(size, f"{plain * 1e3:.0f}", f"{real * 1e3:.0f}", f"{real / plain:.1f}")
+
+
 def proofs(options):
     problems = paper.paper_problems(paper.paper_environment(options.data / networks.FACEBOOK))
     problems = {f"the paper's, {name}": problem for name, problem in problems.items()}
@@ -175,13 +189,13 @@ def proofs(options):
         for k, budget in [(1, 50), (1, 500), (3, 12), (3, 50), (3, 500)]:
             env = ks.envs.independent_cascade(graph, weighted_cascade(graph, k))
             problems[f"{name}, k = {k}, {budget} seeds"] = ks.Problem(env, TotalSize(budget))
-    ks.certify(ks.maximize(next(iter(problems.values()))))
+    certify(ks.maximize(next(iter(problems.values()))))
     table("problem", "lower", "upper", "share", "maximize, ms", "certify, ms", header=True)
     for name, problem in problems.items():
         start = time.perf_counter()
         best = ks.maximize(problem)
         solved = time.perf_counter()
-        proof = ks.certify(best)
+        proof = certify(best)
         times = (f"{gap * 1e3:,.0f}" for gap in np.diff([start, solved, time.perf_counter()]))
         table(name, f"{proof.lower:,.1f}", f"{proof.upper:,.1f}", f"{proof.share:.3f}", *times)
 
@@ -208,7 +222,7 @@ def many(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (race, topics, proofs, large, many)}
+    parts = {part.__name__: part for part in (race, topics, campaign, proofs, large, many)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("part", choices=parts)

@@ -28,7 +28,7 @@ from ksubjax.support import progress, text, validation
 
 _LINEAR = (PartitionMatroid, TotalSize, Unconstrained)
 
-_PRECISION = 0.004
+_PRECISION = 0.003
 _PILOT_PRECISION = 0.03
 
 # Problems with at most so many assignments are enumerated: with exact values, with an objective
@@ -89,7 +89,7 @@ def certify(
     Args:
       solution: from `maximize`, `evaluate` or `optimum`.
       confidence: the chance that the bounds hold, for a diffusion. Other bounds always hold.
-      precision: roughly the relative standard error of a diffusion's bounds; 0.004 by default.
+      precision: roughly the relative standard error of a diffusion's bounds; 0.003 by default.
         Each bound lies two or three of them from the estimate.
       key: the source of the sample, which is never the one that `maximize` drew from this key.
 
@@ -201,25 +201,28 @@ def _sampled(
 
     # The number of sets must not depend on the sets themselves, so a pilot sample fixes it.
     sets = reverse.ReverseSets(network, reverse.generator(key, "proof"))
-    packing, effort = Packing.of(space), influence.effort(precision)
+    # The dual takes about twice greedy's memory for each set.
+    packing, effort = Packing.of(space), influence.effort(precision, _PRECISION) / 2
     pilot = influence.choose(sets, space, packing, max(precision, _PILOT_PRECISION), effort)
     if not len(pilot.pairs):
         return 0.0, 0.0
     wanted = 1 / precision**2 + len(pilot.pairs) / precision
-    count = min(sets.num_sets * wanted / max(pilot.hits, 1), sets.affordable(effort))
+    planned = min(sets.num_sets * wanted / max(pilot.hits, 1), sets.affordable(effort))
     sets.clear()
-    sets.draw(count, independent=True)
+    sets.draw(planned, independent=True)
 
     holders, places = (array.view(np.int32) for array in sets.cover.by_pair)
     shape = len(places) - 1, len(sets.starts) - 1
     matrix = csr_array((np.ones(len(holders)), holders, places), shape=shape)
-    hits = np.count_nonzero(np.bincount(matrix[pairs].indices))
+    count, total = sets.num_sets, sets.total
+    del sets
+    hits = int(np.count_nonzero(np.bincount(matrix[pairs].indices)))
     most = _most_hits(matrix, space)
     if most is None:
         worth, heaviest = np.ones(shape[1]), _heaviest(space)
         most = math.floor(coverage_bound(matrix, worth, packing, pilot.pairs, heaviest))
-    lower, upper = binomial_bounds(hits, most, sets.num_sets, risk / 2)
-    return lower * sets.total, upper * sets.total
+    lower, upper = binomial_bounds(hits, most, count, risk / 2)
+    return lower * total, upper * total
 
 
 def _most_hits(matrix: Any, space: Space) -> int | None:

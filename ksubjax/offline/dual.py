@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from ksubjax.offline.packing import Packing
 
-_ROUNDS = 6
+_ROUNDS = 8
 _STEPS = 30  # In each round.
 _SETTLED = 1e-3
 _ROUNDING = 1e-12  # A margin for the error of float64 sums.

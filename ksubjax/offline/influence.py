@@ -33,9 +33,9 @@ def network_of(env: Any) -> Network | None:
     return env.network if type(env) is Diffusion else None
 
 
-def effort(precision: float) -> float:
+def effort(precision: float, usual: float = PRECISION) -> float:
     """By how much to multiply the limits on memory and work."""
-    return min(max(PRECISION / precision, 1) ** 2, 16)
+    return min(max(usual / precision, 1) ** 2, 16)
 
 
 class Choice(NamedTuple):
@@ -50,16 +50,20 @@ def choose(
     sets: "ReverseSets", space: Space, packing: Packing, precision: float, effort: float
 ) -> Choice:
     """Grows the sample until greedy's answer on it is accurate enough, and returns that answer."""
-    prices, choices = packing.prices(), []
+    *other_prices, prices = packing.prices()
+    choices: list[Choice] = []
 
     def progress(cover: "Cover") -> float:
-        tried = [_greedy(cover, space, packing, price) for price in prices]
-        best = max(tried, key=lambda choice: choice.hits)
-        choices.append(best._replace(num_queries=sum(choice.num_queries for choice in tried)))
-        return best.hits / _wanted_hits(len(best.pairs), precision) if len(best.pairs) else 1
+        # Greedy by gain for the price can do badly, but not also the best single pair.
+        single = cover.gains[packing.open.ravel()].max(initial=0) if other_prices else 0
+        choices[:] = [choice := _greedy(cover, space, packing, prices)]
+        wanted = _wanted_hits(len(choice.pairs), precision)
+        return max(choice.hits, single) / wanted if len(choice.pairs) else 1
 
     sets.grow(_wanted_hits(1, precision), progress, effort=effort)
-    return choices[-1]
+    choices += [_greedy(sets.cover, space, packing, other) for other in other_prices]
+    best = max(choices, key=lambda choice: choice.hits)
+    return best._replace(num_queries=sum(choice.num_queries for choice in choices))
 
 
 def _wanted_hits(num_picks: int, precision: float) -> float:

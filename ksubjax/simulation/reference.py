@@ -23,6 +23,9 @@ from ksubjax.support import validation
 # OPT is found unasked when that takes no more evaluations than this.
 _QUICK_ENUMERATION = 20_000
 
+# Coarser than `certify`'s default, as a run waits for it.
+_BOUND_PRECISION = 0.004
+
 _known: weakref.WeakKeyDictionary[Problem, dict[str, Any]] = weakref.WeakKeyDictionary()
 
 
@@ -84,7 +87,7 @@ def find_reference(
         if saved is not None:
             low, high = saved.optimum_low, saved.optimum_high
         if optimum is None and bound and math.isnan(high):
-            optimum = once("bound", lambda: certify(greedy()))
+            optimum = once("bound", lambda: certify(greedy(), precision=_BOUND_PRECISION))
         if isinstance(optimum, Certificate):
             low, high = optimum.lower, optimum.upper
 
