@@ -22,7 +22,7 @@ _FEW_LOOKS = 2**14
 
 _FINE = 3e-4  # For regret, which multiplies the error of a value by the horizon.
 _FEWEST_PLAYS, _USUAL_PLAYS, _MOST_PLAYS = 64, 2**15, 2**24
-_MOST_VISITS = 2**27
+_MOST_VISITS = 2**26
 # So many visits take a few milliseconds. They show up the rare large cascade that a few plays miss.
 _FEWEST_VISITS = 2**18
 _CHEAP_VISITS = 2**20
