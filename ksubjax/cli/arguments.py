@@ -1,38 +1,33 @@
 """Turns the commands' arguments into problems, constraints and policies."""
 
 import contextlib
+import functools
+import operator
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from ksubjax import constraints
-from ksubjax.cli import parsing
+from ksubjax.cli import limits, parsing
 from ksubjax.cli.flags import as_flags, speaking_in_flags
-from ksubjax.cli.options import Given, reader_options
+from ksubjax.cli.options import MODEL, Given, reader_options
 from ksubjax.cli.report import say
-from ksubjax.config import environments
+from ksubjax.config import constraints, environments
 from ksubjax.config.policies import POLICIES, read_policies
-from ksubjax.config.problems import read_problem
-from ksubjax.config.sections import by_kind, split_kind
+from ksubjax.config.problems import build_problem, read_problem
+from ksubjax.config.sections import blaming, by_kind, split_kind
+from ksubjax.constraints import Constraint
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.support.progress import doing
 
 
-def size_constraint(budget: str) -> constraints.Constraint:
-    sizes = parsing.whole_numbers("--budget", budget)
-    return constraints.IndividualSize(sizes) if "," in budget else constraints.TotalSize(sizes[0])
-
-
 def load_problem(path: Path, given: Given) -> Problem:
-    """The problem of a TOML file, or of a graph file and the command's options."""
+    """The problem of a TOML file or of a graph file, with the command's options."""
     _check_is_problem(path)
-    flags = [f"--{name}" for name in given]
     is_toml = ".toml" in [suffix.lower() for suffix in path.suffixes]
-    if is_toml and flags:
-        raise ValueError(f"{', '.join(flags)} go with a graph file. {path} has its own settings.")
     spelling = contextlib.nullcontext() if is_toml else speaking_in_flags()
     with spelling, doing(f"Building the problem of {path}"):
-        problem = read_problem(path) if is_toml else _graph_problem(path, given)
+        problem = (_toml_problem if is_toml else _graph_problem)(path, given)
     for note in problem.env.notes:
         say("note", note if is_toml else as_flags(note))
     return problem
@@ -49,29 +44,50 @@ def _check_is_problem(path: Path) -> None:
         raise ValueError(f"{path} is a folder. Name a problem file (.toml) or a graph file.")
 
 
+def _toml_problem(path: Path, given: Given) -> Problem:
+    overrides = limits.settings(given, money=True)
+    if flags := [f"--{name}" for name in given if name not in overrides]:
+        raise ValueError(f"{', '.join(flags)} go with a graph file. {path} has its own settings.")
+    return read_problem(path, overrides=overrides)
+
+
 def _graph_problem(path: Path, given: Given) -> Problem:
-    if missing := [f"--{name}" for name in ("budget", "weights") if name not in given]:
+    needed = ["weights"] if given.keys() & {"total", "most"} else ["budget", "weights"]
+    if missing := [f"--{name}" for name in needed if name not in given]:
         raise ValueError(
             f"A graph file needs {' and '.join(missing)}, as in: "
             "--topics 3 --budget 6 --weights weighted-cascade"
         )
-    schemes, constraint = (
-        parsing.schemes("--weights", given["weights"]),
-        size_constraint(given["budget"]),
-    )
-    count = max(len(schemes), len(parsing.words(given["budget"])))
-    topics = parsing.labels("--topics", given.get("topics") or str(count))
+    schemes = parsing.schemes("--weights", given["weights"])
+    found = limits.settings(given, money="costs" in given)
+    by_topic = [found.get(name) for name in ("budget", "least", "most")]
+    count = max(len(each) for each in (schemes, *by_topic) if isinstance(each, list))
+    named = next((",".join(each) for each in by_topic if isinstance(each, dict)), str(count))
+    topics = parsing.labels("--topics", given.get("topics") or named)
     if len(schemes) not in (1, len(topics)):
         raise ValueError(f"--weights has {len(schemes)} schemes for {len(topics)} topics.")
     kinds = {name: environments.KINDS[name] for name in ("independent-cascade", "linear-threshold")}
-    table = {"kind": given.get("model") or "independent-cascade"}
+    table = {"kind": given.get("model") or "independent-cascade", "types": topics}
     threshold = split_kind(table, kinds)[0] is environments.LinearThreshold
     if "normalize" in given and not threshold:
         raise ValueError("--normalize goes with --model linear-threshold.")
     table["weights" if threshold else "probabilities"] = schemes * (len(topics) // len(schemes))
     table["graph"] = {"path": str(path), **reader_options(given)}
-    table |= {key: given[key] for key in ("candidates", "normalize", "kernel") if key in given}
-    return Problem(by_kind(table, kinds).build(Path()), constraint, type_labels=topics)
+    table |= {key: found[key] for key in found.keys() & MODEL.keys()}
+    choices = {name: found.get(name) for name in ("fixed", "forbidden")}
+    file = {"environment": table, "constraint": limits.constraint_tables(found), **choices}
+    return build_problem(file, Path())
+
+
+def load_constraint(given: Given) -> tuple[Constraint, dict[str, list[Any]]]:
+    """The constraint that the options state, and what they fix and forbid."""
+    found = limits.settings(given, money="costs" in given)
+    choices = {name: found.get(name) for name in ("fixed", "forbidden")}
+    with blaming(None):
+        parts = [by_kind(table, constraints.KINDS) for table in limits.constraint_tables(found)]
+        chosen = constraints.Choosing.model_validate(choices)
+        constraint = functools.reduce(operator.and_, (part.build(Path()) for part in parts))
+        return constraint, {n: chosen.choices(n, Path()) for n in choices if n in found}
 
 
 def load_policies(given: Sequence[str]) -> dict[str, Policy]:
@@ -87,3 +103,7 @@ def load_policies(given: Sequence[str]) -> dict[str, Policy]:
             raise ValueError(f"Two policies are named {name!r}. Give {word} a name of its own.")
         found |= named
     return found
+
+
+def size_constraint(budget: str) -> Constraint:
+    return load_constraint({"budget": budget})[0]

@@ -44,7 +44,7 @@ def run(
     from ksubjax.simulation.simulate import simulate
     from ksubjax.simulation.sweep import sweep
 
-    horizons = parsing.whole_numbers("--horizon", horizon)
+    horizons = parsing.numbers("--horizon", horizon, parsing.whole_number)
     named = load_policies(policies or ["adaptive", "cetc", "random"])
     problem = load_problem(file, given)
     folder = out or Path("runs") / file.stem

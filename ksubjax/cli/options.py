@@ -40,9 +40,6 @@ def whole(text: str, *, least: int = 0, most: int = 2**31 - 1) -> Any:
 
 REAL = _parser(parsing.real_number)
 Seeds = Annotated[int, whole("How many runs of each policy.", least=1)]
-Budget = Annotated[
-    str | None, typer.Option(help="The most items in all (6), or of each type (2,2,2).")
-]
 ProblemFile = Annotated[Path, typer.Argument(help="A problem file (.toml), or a graph file.")]
 
 READER = {
@@ -65,12 +62,12 @@ MODEL = {
     "topics": _option(
         str, "For a graph file: how many topics, or their names with commas between."
     ),
-    "budget": Budget,
     "weights": _option(
         str,
         "For a graph file: a scheme such as weighted-cascade, constant:0.05 or column:NAME, or "
         "one for each topic with commas between.",
     ),
+    "values": _option(Path, "A CSV file of what reaching each node is worth."),
     "candidates": Annotated[
         int | None, whole("Seed only from this many nodes of highest out-degree.")
     ],
@@ -80,7 +77,20 @@ MODEL = {
     ),
     "kernel": _option(str, "The simulation kernel; chosen from the graph by default."),
 }
-PROBLEM = MODEL | READER
+LIMITS = {
+    "budget": _option(
+        str,
+        "The most items in all (6), or of each type (2,2,2 or sport=2,music=1). With costs, the "
+        "most money.",
+    ),
+    "costs": _option(Path, "A CSV file of each item's cost, or of its cost under each type."),
+    "total": Annotated[int | None, whole("The most items in all, beside another budget.")],
+    "least": _option(str, "The fewest items of each type: one number, or one for each."),
+    "most": _option(str, "The most items of each type, likewise."),
+    "fixed": _option(str, "What must be chosen: ann=sport,bob=music or @FILE."),
+    "forbidden": _option(str, "What must not be chosen: ann,bob=music or @FILE."),
+}
+PROBLEM = LIMITS | MODEL | READER
 
 
 def reader_options(given: Given) -> dict[str, Any]:
@@ -110,3 +120,6 @@ def taking(group: Mapping[str, Any]) -> Callable[[Command], Command]:
         return with_group
 
     return add
+
+
+Budget = LIMITS["budget"]

@@ -2,9 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from decimal import Decimal
+from typing import Any, TypeVar
 
 from ksubjax.cli.report import say
+
+N = TypeVar("N")
 
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' \u2019]\d{3})+")
@@ -35,22 +39,45 @@ def whole_number(text: str, least: int = 0, most: int = 2**63 - 1) -> int:
     return int(number)
 
 
-def whole_numbers(flag: str, text: str) -> list[int]:
+def numbers(flag: str, text: str, read: Callable[[str], N]) -> list[N]:
     """Numbers with commas between, such as 1000,1e4."""
     parts = words(_plain(text)) or [""]
-    if len(parts) > 1 and any(re.fullmatch(r"0\d+", part) for part in parts):
+    if len(parts) > 1 and any(re.fullmatch(r"0\d[\d.]*", part) for part in parts):
         raise ValueError(f"{flag} {text}: commas go between numbers. Write 10000, not 10,000.")
     try:
-        numbers = [whole_number(part) for part in parts]
+        found = [read(part) for part in parts]
     except ValueError as error:
         raise ValueError(f"{flag} {text}: {error}") from None
-    if re.search(r"(^|,)\d{1,3},\d{3}(,|$)", _plain(text)):
+    with_cents = read is money and re.fullmatch(r"\d+,\d\d?", _plain(text))
+    if with_cents or re.search(r"(^|,)\d{1,3},\d{3}([,.]|$)", _plain(text)):
         say(
             "note",
-            f"{flag} {text} is read as {len(numbers)} numbers: {' and '.join(map(str, numbers))}. "
-            "If it is one number, leave out the commas.",
+            f"{flag} {text} is read as {len(found)} numbers: {' and '.join(map(str, found))}. "
+            f"If it is one number, write {'a decimal point' if with_cents else 'no commas'}.",
         )
-    return numbers
+    return found
+
+
+def money(text: str) -> float:
+    """An amount such as 12.5, as an integer if it is whole."""
+    if _GROUPED.fullmatch(word := _plain(text)):
+        digits = re.sub(r"\D", "", word)
+        raise ValueError(f"write {digits} if you mean that, or else add a 0 to the decimals.")
+    number = real_number(word)
+    return int(number) if number.is_integer() else number
+
+
+def amounts(flag: str, text: str, is_money: bool) -> Any:
+    """One number (6), a list (2,2,2), or numbers by label (sport=2,music=1)."""
+    read: Callable[[str], Any] = money if is_money else whole_number
+    if "=" not in text:
+        found = numbers(flag, text, read)
+        return found if "," in _plain(text) else found[0]
+    parts = [word.rpartition("=") for word in words(text)]
+    by_label = {label.strip(): numbers(flag, number, read)[0] for label, _, number in parts}
+    if "" in by_label or len(by_label) < len(parts):
+        raise ValueError(f"{flag} {text}: name each type once, as in sport=2,music=1.")
+    return by_label
 
 
 def real_number(text: str) -> float:

@@ -20,7 +20,7 @@ from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.space import Space
 from ksubjax.storage import frozen
-from ksubjax.storage.descriptions import digest
+from ksubjax.storage.descriptions import describe, digest, has_own_code
 from ksubjax.support.arrays import is_key
 
 _STORAGE, _JAX = Path(__file__).parent, Path(jax.__file__).parent
@@ -62,14 +62,18 @@ def of_environment(problem: Problem) -> Fingerprint:
 
 
 def of_constraint(space: Space) -> Fingerprint:
-    constraint, probes = space.constraint, jnp.asarray(_probes(space))
+    probes = jnp.asarray(_probes(space))
+    parts = [part for part in space.constraint.all_parts() if has_own_code(describe(part, {}))]
 
     def feasible(assignment: jax.Array) -> jax.Array:
-        known = jnp.all((assignment >= 0) & (assignment <= space.num_types))
-        if type(constraint) is not Matroid:
-            return known & constraint.feasible(assignment)
-        oracle = frozen.Function(constraint.oracle, bool, not constraint.on_host(space.num_items))
-        return known & oracle(assignment > 0)
+        allowed = jnp.all((assignment >= 0) & (assignment <= space.num_types))
+        for part in parts:
+            if type(part) is Matroid:
+                oracle = frozen.Function(part.oracle, bool, not part.on_host(space.num_items))
+                allowed = allowed & oracle(assignment > 0)
+            else:
+                allowed = allowed & part.feasible(assignment)
+        return allowed
 
     return _traced(feasible, probes[0], [jax.vmap(feasible)(probes)])
 

@@ -4,11 +4,13 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import ksubjax as ks
 from ksubjax.cli import options
+from ksubjax.cli.arguments import load_problem
 from ksubjax.config.environments import GraphFile
 from ksubjax.readers.graphs.reading import Options
 
@@ -39,6 +41,33 @@ def test_solve_goes_from_a_graph_file_to_labels(cli, friends, tmp_path):
         '"007","1"',
     ]
     assert (tmp_path / "seeds.png").stat().st_size > 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "chosen"),
+    [
+        ("--budget 2 --forbidden 007 --candidates 3", {"=big", "x"}),
+        ("--budget 2 --fixed @fixed.csv", {"=big", "00"}),
+        ("--costs costs.csv --budget 2.5 --least 1", {"007", "x"}),
+        ("--total 1 --values values.csv --candidates 3", {"x"}),
+    ],
+)
+def test_flags_state_a_campaign(cli, friends, tmp_path, flags, chosen):
+    nodes = ks.read_graph(friends).labels
+    for name, special, usual in [("costs", {"007": 1.5, "x": 1}, 9), ("values", {"x0": 50}, 1)]:
+        rows = "".join(f"{node},{special.get(node, usual)}\n" for node in nodes)
+        (tmp_path / f"{name}.csv").write_text(f"node,{name}\n{rows}")
+    (tmp_path / "fixed.csv").write_text("item,type\n00,b\n")
+    model = ["--topics", "a,b", "--weights", "column:p", "--no-certify", "--out", "seeds.csv"]
+    ran = cli("solve", friends, *model, *flags.split())
+    assert ran.status == 0, ran.err
+    rows = (tmp_path / "seeds.csv").read_text("utf-8-sig").splitlines()[1:]
+    assert {row.split(",")[0].strip("\"'") for row in rows} == chosen
+
+
+def test_a_flag_overrides_a_problem_file():
+    path = Path(__file__).parents[2] / "envs" / "coverage-knapsack.toml"
+    assert load_problem(path, {"budget": "2.5"}).constraint.budget == 2.5
 
 
 def test_run_goes_from_a_graph_file_to_figures_and_plot_draws_them_again(cli, friends, tmp_path):
@@ -89,7 +118,7 @@ def test_each_option_of_the_graph_reader_is_a_flag_and_a_key():
         ("solve friends.csv --budget 2 --weights uniform --algorithm lazy", "unknown kind 'lazy'"),
         ("solve friends.csv --budget 2 --weights uniform --candidates 0", "at least 1"),
         ("solve missing.toml", "missing.toml"),
-        ("solve p.toml --budget 2", "go with a graph file"),
+        ("solve p.toml --weights uniform", "go with a graph file"),
         ("inspect .", "folder|directory"),
         ("inspect friends.csv --source who", "who"),
         ("run friends.csv --budget 2 --weights uniform --horizon 10,000", "not 10,000"),

@@ -1,3 +1,5 @@
+import functools
+
 import pytest
 
 from ksubjax.cli import parsing
@@ -26,7 +28,7 @@ def test_what_is_no_count_is_refused(text):
     [("2,500", [2, 500], True), ("1000,200,", [1000, 200], False), ("2, 500", [2, 500], False)],
 )
 def test_a_list_that_could_be_one_number_says_how_it_was_read(text, numbers, noted, capsys):
-    assert parsing.whole_numbers("--horizon", text) == numbers
+    assert parsing.numbers("--horizon", text, parsing.whole_number) == numbers
     assert ("is read as 2 numbers" in capsys.readouterr().err) == noted
 
 
@@ -52,6 +54,21 @@ def test_labels_are_names_or_a_count(text, names, noted, capsys):
 def test_a_number_is_never_the_only_name(text):
     with pytest.raises(ValueError, match="--topics"):
         parsing.labels("--topics", text)
+
+
+def test_amounts_are_one_number_a_list_or_by_label(capsys):
+    read = functools.partial(parsing.amounts, "--budget", is_money=True)
+    assert [read(text) for text in ("12.5", "1e3,2", "a=b=1, c = 2")] == [
+        12.5,
+        [1000, 2],
+        {"a=b": 1, "c": 2},
+    ]
+    assert not capsys.readouterr().err
+    assert read("12,5") == [12, 5]
+    assert "decimal point" in capsys.readouterr().err
+    for text in ("1.500", "a=1,500", "a=1,a=2", "1,000.50"):
+        with pytest.raises(ValueError, match="--budget"):
+            read(text)
 
 
 def test_rewards_may_be_truths_but_have_no_commas():
