@@ -1,10 +1,7 @@
 """The loop's cost, and how time and memory grow: python -m benchmarks.simulation"""
 
 import argparse
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -12,6 +9,7 @@ import warnings
 import jax
 
 import ksubjax as ks
+from benchmarks.commands import measured
 from ksubjax.experiments import paper
 from ksubjax.experiments.data import facebook_file
 
@@ -61,18 +59,6 @@ def speed():
         print(f"| {name} | {taken / plays * 1e6:.2f} | {ratios} |")
 
 
-def measured(command, **settings):
-    """A process's seconds, its peak memory in GB, and its output."""
-    start = time.perf_counter()
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, *command], env=os.environ | settings, **pipes)
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1e6, output
-
-
 def one_size(seeds, horizon):
     problem, policy = paper_problem(), POLICIES["C-ETC"]
     ks.simulate(problem, policy, horizon=horizon, seeds=1)
@@ -92,17 +78,8 @@ def scaling():
             before = taken
 
 
-def whole_command():
-    print("| `ksubjax paper` | seconds | peak GB |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        for name in ("first run after installing", "later run"):
-            command = ["-m", "ksubjax", "paper", "--out", f"{folder}/{name}"]
-            taken, peak, _ = measured(command, NUMBA_CACHE_DIR=f"{folder}/cache")
-            print(f"| {name} | {taken:.1f} | {peak:.2f} |", flush=True)
-
-
 def main():
-    parts = {"speed": speed, "scaling": scaling, "paper": whole_command}
+    parts = {"speed": speed, "scaling": scaling}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--size", nargs=2, type=int, help="time just these seeds and horizon")
