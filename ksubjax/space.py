@@ -98,6 +98,14 @@ class Space:
             return fewer
         return jnp.where(self._demands.met_by(fewer), fewer, assignment)
 
+    def thinned_pairs(self, listed: Array, keep: Array) -> Array:
+        """`thinned` for a `listed` action, int32[width], and the slots to `keep`, bool[width]."""
+        fewer = jnp.where(keep, listed, -1)
+        if self._demands is None:
+            return fewer
+        held = self.thinned(self.expand(listed), self.expand(fewer) > 0) > 0
+        return jnp.where(held[listed // self.num_types], listed, -1)
+
     @property
     def width(self) -> int:
         """The length of a listed action."""

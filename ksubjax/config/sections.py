@@ -138,7 +138,7 @@ def numbers(given: Any, folder: Path) -> Any:
     return dataclasses.replace(table, values=table.values[:, places], columns=tuple(wanted))
 
 
-def or_file(values: Any, file: type[File]) -> Any:
+def or_file(values: Any, file: Any) -> Any:
     """The type of a key that holds `values`, or else names a `file` of them."""
 
     def form(given: Any) -> str:

@@ -1,7 +1,7 @@
 """A total size, with a least and a most for each type."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -37,7 +37,7 @@ class Fair(SameSize):
     def __init__(self, total: int, least: Any = 0, most: Any = None) -> None:
         object.__setattr__(self, "total", validation.whole_number("total", total))
         for name, given in (("least", least), ("most", most)):
-            if isinstance(given, Iterable) and getattr(given, "ndim", 1):
+            if isinstance(given, Mapping | labels.Keyed) or np.ndim(given):
                 given = counts_by_type(name, given)
             elif given is not None or name == "least":
                 given = validation.whole_number(name, given)

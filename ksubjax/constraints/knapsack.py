@@ -204,4 +204,4 @@ def heavier_fill(constraint: Constraint, start: Array, weights: Array, prices: n
     """int32[n], the heavier of `start` filled by `weights`: [n, k], and by weight per price."""
     fills = jax.vmap(constraint.fill, (None, 0))(start, jnp.stack([weights, weights / prices]))
     by_weight, by_price = jnp.where(one_hot(fills, weights.shape[1]), weights, 0).sum(axis=2)
-    return jnp.where(jnp.sum(by_weight - by_price) > 0, *fills)
+    return jnp.where(jnp.sum(by_weight - by_price) > 0, fills[0], fills[1])

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 
 class Limit(NamedTuple):
@@ -15,9 +14,9 @@ class Limit(NamedTuple):
       capacities: [groups].
     """
 
-    groups: ArrayLike
-    costs: ArrayLike
-    capacities: ArrayLike
+    groups: Any
+    costs: Any
+    capacities: Any
 
 
 class Demands(NamedTuple):

@@ -84,6 +84,8 @@ class Reserve:
 
         # An item that the completion holds changes it when taken, so each of those is tried.
         reserved = (others != assignment).T
+        items: Table
+        types: Table
         if on_host:
             items, types = np.nonzero(reserved)
         else:

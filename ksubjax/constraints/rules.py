@@ -63,7 +63,7 @@ class Rules:
             return
         parts = self.constraint.all_parts()
         broken = [part for part in parts if not Host([part], *self.shape).final(assignment)]
-        held = listing((items[i], types[assignment[i] - 1]) for i in np.flatnonzero(assignment))
+        held = listing((items[i], types[t - 1]) for i, t in enumerate(assignment.tolist()) if t)
         hint = any(part.runs_own_code() for part in broken)
         raise ValueError(
             f"The assignment [{held}] is not feasible: it breaks {_named(broken, items, types)}."

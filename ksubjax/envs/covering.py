@@ -88,7 +88,8 @@ def from_sets(sets: Mapping[Any, Any], first_types: Iterable[Hashable] = ()) -> 
     axes = [labels.Index(axis) for axis in (items, types, elements)]
     covers = np.zeros((len(items), len(types), len(elements)), bool)
     for item, type_, some in cells:
-        covers[axes[0].get(item), axes[1].get(type_), [axes[2].get(x) for x in some]] = True
+        pair = axes[0].place("covers", item), axes[1].place("covers", type_)
+        covers[*pair, [axes[2].place("covers", element) for element in some]] = True
     return covers, tuple(items), tuple(types), elements
 
 
