@@ -81,11 +81,10 @@ class Constraint(abc.ABC):
         num_types = weights.shape[1]
 
         def extend(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            longer = assign_best(carry[0], weights, carry[1])
-            return longer, self.extensions(longer, num_types)
+            allowed = self.extensions(carry[0], num_types)  # Called once, it is compiled once.
+            return assign_best(carry[0], weights, allowed), allowed.any()
 
-        start = (assignment, self.extensions(assignment, num_types))
-        return lax.while_loop(lambda carry: carry[1].any(), extend, start)[0]
+        return lax.while_loop(lambda carry: carry[1], extend, (assignment, jnp.bool_(True)))[0]
 
     def sample(self, key: Array, num_items: int, num_types: int) -> Array:
         """int32[n], a full assignment that takes pairs in a uniformly random order."""
