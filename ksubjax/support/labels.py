@@ -188,23 +188,14 @@ def pairs(name: str, given: Any, items: Labels, types: Labels) -> list[tuple[int
     Args:
       name: what errors call `given`.
       given: items and (item, type) pairs; or a mapping or Series from an item to a type, to
-        several, or to None; or a frame whose first columns are the item and the type.
+        several, or to None; or a frame whose first columns are the item and the type; or True
+        or False for each item.
       items: the labels of the items.
       types: the labels of the types.
     """
     item_index, type_index = Index(items), Index(types)
-    if hasattr(given, "to_numpy") and given.ndim == 2:
-        given = given.iloc[:, 0] if given.shape[1] == 1 else given.iloc[:, :2].to_numpy(object)
-    entries: Iterable[Any] = given.tolist() if isinstance(given, np.ndarray) else given
-    if isinstance(table := keyed(given), Keyed):
-        # A column of a frame lists items, whatever index it was left with.
-        is_column = table.kind != "mapping" and any(type_index.get(v) is None for v in table.values)
-        is_column &= all(item_index.get(value) is not None for value in table.values)
-        entries = table.values if is_column else zip(table.keys, table.values, strict=True)
-    elif isinstance(given, str) or not isinstance(given, Iterable):
-        entries = [given]
     found = []
-    for entry in map(frozen, entries):
+    for entry in map(frozen, _entries(name, given, item_index, type_index)):
         is_pair = isinstance(entry, tuple) and len(entry) == 2 and item_index.get(entry) is None
         item, chosen = entry if is_pair else (entry, None)
         several = isinstance(chosen, tuple | set | frozenset) and type_index.get(chosen) is None
@@ -216,9 +207,37 @@ def pairs(name: str, given: Any, items: Labels, types: Labels) -> list[tuple[int
     return found
 
 
+def _entries(name: str, given: Any, items: Index, types: Index) -> Iterable[Any]:
+    """The items and (item, types) pairs in any form that `pairs` takes."""
+    if hasattr(given, "to_numpy") and given.ndim == 2:
+        given = given.iloc[:, 0] if given.shape[1] == 1 else given.iloc[:, :2].to_numpy(object)
+    table = keyed(given)
+    if isinstance(table, Keyed):
+        values = table.values
+    elif isinstance(given, str) or not isinstance(given, Iterable):
+        return [given]
+    else:
+        values = table = frozen(given if hasattr(given, "tolist") else list(given))
+    if values and all(isinstance(value, bool) for value in values):  # True would find the label 1.
+        mask = arrange(name, table, items.labels)
+        if len(mask) != len(items.labels):
+            raise ValueError(f"{name} has {len(mask):,} flags for {len(items.labels):,} items.")
+        return [label for label, flag in zip(items.labels, mask, strict=True) if flag]
+    if not isinstance(table, Keyed):
+        return values
+    # A column of a frame lists items, whatever index it was left with.
+    if table.kind != "mapping" and all(items.get(value) is not None for value in values):
+        if not values or not table.names_any(items.labels) or None in map(types.get, values):
+            return values
+        warn(f"{name} is read as a type for each item of its index. For items, pass .tolist().")
+    return zip(table.keys, values, strict=True)
+
+
 def assignment(name: str, given: Any, items: Labels, types: Labels) -> np.ndarray:
     """int32[n], from what `pairs` takes. Each item comes once, and has a type."""
     chosen = np.zeros(len(items), np.int32)
+    if hasattr(given, "to_dict") and given.ndim == 1:
+        given = list(given.items())
     for item, type_ in pairs(name, given, items, types):
         if not type_ or chosen[item]:
             fault = "is repeated" if type_ else f"needs a type, one of {listing(types)}"

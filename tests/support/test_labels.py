@@ -119,5 +119,8 @@ def test_items_and_pairs_may_be_mixed():
     assert labels.pairs("x", {3: TYPES, 107: None}, ITEMS, TYPES) == [(2, 1), (2, 2), (1, 0)]
     assert labels.pairs("x", "José", ITEMS, TYPES) == [(0, 0)]
     assert labels.pairs("x", pd.Series([3, 107], [8, 5]), ITEMS, TYPES) == [(2, 0), (1, 0)]
+    assert labels.pairs("x", np.array([False, False, True]), range(3), TYPES) == [(2, 0)]
+    assert labels.pairs("x", FRAME.sport > 4, ITEMS, TYPES) == [(2, 0)]
+    assert labels.pairs("x", pd.Series([2, 1]), range(3), (1, 2)) == [(2, 0), (1, 0)]
     with pytest.raises(ValueError, match="the type of 3: 'Sport' is unknown"):
         labels.pairs("x", {3: "Sport"}, ITEMS, TYPES)
