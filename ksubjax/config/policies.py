@@ -31,6 +31,7 @@ ALGORITHMS: dict[str, type] = {
     "threshold-greedy": algos.ThresholdGreedy,
     "knapsack-greedy": algos.KnapsackGreedy,
     "one-guess-greedy": algos.OneGuessGreedy,
+    "local-search": algos.LocalSearch,
     "unconstrained-greedy": algos.UnconstrainedGreedy,
     "randomized-monotone": algos.RandomizedMonotone,
     "randomized-non-monotone": algos.RandomizedNonMonotone,
@@ -50,7 +51,7 @@ def _settings(made: type) -> type[Section]:
     keys: dict[str, Any] = {}
     for field in dataclasses.fields(made):
         if field.name != "algorithm":
-            one: Any = str if field.name == "optimizer" else field.type
+            one: Any = str if field.name in ("optimizer", "start") else field.type
             keys[field.name] = (one | list[one], None)
     return pydantic.create_model(made.__name__, __base__=Section, **keys)
 
@@ -64,8 +65,15 @@ def _variants(table: Mapping[str, Any], kinds: Mapping[str, type]) -> list[tuple
         raise ValueError(f"the lists must make from 1 to {_MOST_VARIANTS:,} combinations.")
     choices = [dict(zip(swept, row, strict=True)) for row in itertools.product(*swept.values())]
     return [
-        ([f"{k} = {v}" for k, v in choice.items()], made(**given | choice)) for choice in choices
+        ([f"{k} = {v}" for k, v in choice.items()], _made(made, given | choice))
+        for choice in choices
     ]
+
+
+def _made(kind: type, settings: dict[str, Any]) -> Any:
+    if "start" in settings:  # Local search starts from another algorithm, named by its kind.
+        settings["start"] = split_kind({"kind": settings["start"]}, ALGORITHMS)[0]()
+    return kind(**settings)
 
 
 def read_policies(path: str | os.PathLike[str]) -> dict[str, policies.Policy]:

@@ -17,14 +17,6 @@ from ksubjax.support.arrays import indices
 from ksubjax.support.pairs import listed_on_host
 
 
-def expand(space: Space, pairs: Array) -> Array:
-    return space.expand(pairs)
-
-
-def listed(space: Space, assignments: Array) -> Array:
-    return space.listed(assignments)
-
-
 def fewest(space: Space, *, full: bool) -> int:
     """A lower bound, found at once, on how many assignments `enumerate_actions` lists."""
     constraint = space.constraint

@@ -179,6 +179,12 @@ def test_too_many_pairs_are_refused(write):
         ks.read_problem(path)
 
 
+def test_local_search_names_its_start(write):
+    text = '[policy]\nkind = "racing"\n[algorithm]\nkind = "local-search"\nstart = "lazy-greedy"'
+    (policy,) = ks.read_policies(write(text)).values()
+    assert policy.algorithm == ks.algos.LocalSearch(ks.algos.LazyGreedy())
+
+
 def test_lists_sweep_settings(write):
     text = '[policy]\nkind = "C-ETC"\nm = [1, 3]\n'
     text += '[algorithm]\nkind = "threshold-greedy"\nepsilon = [0.2]'

@@ -35,6 +35,16 @@ def test_a_sum_past_32_bits_does_not_wrap(value, expected):
     assert jax.jit(env.play)(KEY, both) == pytest.approx([expected], rel=1e-6)
 
 
+@pytest.mark.parametrize("solve", [ks.maximize, ks.optimum])
+def test_solvers_keep_large_values_exact(solve):
+    env = function(lambda a: ((a > 0) * LARGE).sum(), 3, 3e9)
+    best = solve(ks.Problem(env, ks.constraints.TotalSize(2)))
+    assert (list(best.labels), best.value) == ([0, 1], 2.9e9)
+    env = function(lambda a: 1e9 + (a > 0) @ GAINS, 5, 2e9, traceable=False)
+    best = solve(ks.Problem(env, ks.constraints.TotalSize(1)))
+    assert (list(best.labels), best.value) == ([3], 1_000_000_020)
+
+
 def test_coarse_plays_are_not_silent():
     env = function(lambda a: 1e9 + (a > 0) @ GAINS, 5, 2e9)
     with pytest.warns(UserWarning, match="steps of up to 128"):
