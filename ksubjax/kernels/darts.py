@@ -42,13 +42,11 @@ class Darts(Pytree):
     units: Array
 
     @classmethod
-    def build(cls, network: Network, *, backwards: bool = False) -> Self:
-        """Tables for following the arcs of `network`, or for tracing them `backwards`."""
+    def build(cls, network: Network) -> Self:
         num_states = network.num_types * network.num_nodes
         offsets = network.num_nodes * np.arange(network.num_types)
-        sources = (network.sources[:, None] + offsets).ravel()
-        targets = (network.targets[:, None] + offsets).ravel()
-        tails, heads = (targets, sources) if backwards else (sources, targets)
+        tails = (network.sources[:, None] + offsets).ravel()
+        heads = (network.targets[:, None] + offsets).ravel()
         chances = network.chances.ravel()
         order = np.argsort(tails, kind="stable")
         order = order[chances[order] > 0]
@@ -56,7 +54,7 @@ class Darts(Pytree):
         gated, darted = order[is_gate], order[~is_gate]
 
         starts, lengths = (array.ravel()[gated] for array in network.intervals())
-        gate_draws = targets[gated] if network.exclusive else np.arange(len(gated))
+        gate_draws = heads[gated] if network.exclusive else np.arange(len(gated))
         gates = np.stack([heads[gated], gate_draws, starts, lengths], axis=1)
         num_gates = np.bincount(tails[gated], minlength=num_states)
 
@@ -65,7 +63,7 @@ class Darts(Pytree):
         levels, level = np.unique(means, return_inverse=True)
         num_counts, counts = _poisson_tables(levels)
         first_draws = max(num_states, len(gates)) + _starts(num_counts[level])
-        if first_draws[-1] + num_counts[level[-1]] >= 2**32:
+        if first_draws[-1] + num_counts[level[-1]] >= 2**32 or num_states >= 2**29:
             raise ValueError("This graph is too large to search. Use kernel='sweep'.")
 
         states = np.zeros((num_states, 8), dtype=np.uint32)

@@ -37,7 +37,7 @@ def _play_rows(kernel: Frontier, keys: Array, pairs: Array) -> Array:
         search.TARGET,
         [kernel.states, kernel.aliases, kernel.gates, keys, pairs, kernel.units[:, None]],
         result=jax.ShapeDtypeStruct((len(pairs), 1), jnp.int32),
-        scratch=[num_states + num_nodes, 4 * (num_states + 1), 8 * kernel.dart_room],
+        scratch=[num_states + num_nodes, 4 * (search.LANES * num_states + 1), 8 * kernel.dart_room],
         most_workers=len(pairs) // _PLAYS_PER_WORKER,
     )
     return counts[:, 0]
