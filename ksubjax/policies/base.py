@@ -10,6 +10,7 @@ from jax import Array
 
 from ksubjax.space import Space
 from ksubjax.support.arrays import indices
+from ksubjax.support.labels import Labels
 from ksubjax.support.pairs import expand, listed, stands_in
 from ksubjax.support.pytree import Pytree, static
 
@@ -62,9 +63,15 @@ class Policy(abc.ABC):
     Attributes:
       revision: saved with each chunk of results. Raise it when a change makes the policy behave
         differently, and not merely draw other numbers.
+      needs_horizon: False if the policy does well when told that the horizon is `MOST_STEPS`.
     """
 
     revision: ClassVar[int] = 1
+    needs_horizon: ClassVar[bool] = True
+
+    def with_labels(self, items: Labels) -> "Policy":
+        """The same policy, with any values that came by label put in the items' order."""
+        return self
 
     def resolve(self, space: Space, horizon: int) -> "Policy":
         """The policy with its defaults filled in. Runs once on the host, and may warn or raise."""

@@ -43,6 +43,8 @@ class PolicyGradient(SharesPrograms):
       batch_size: plays between updates.
     """
 
+    needs_horizon = False
+
     optimizer: Any = "adam"
     _: dataclasses.KW_ONLY
     learning_rate: float = 0.1

@@ -49,6 +49,8 @@ class Random(SharesPrograms, ListedPolicy):
     are tried in a uniformly random order and given uniformly random types.
     """
 
+    needs_horizon = False
+
     def _start(self, key: Array, opening: Opening) -> RandomState:
         luckiest = Luckiest.none(opening.space, key)
         return RandomState(space=opening.space, key=key, blocks=jnp.int32(0), luckiest=luckiest)

@@ -27,13 +27,16 @@ class Moments(Pytree):
         squares = self.squares + other.squares + shift**2 * self.counts * share
         return Moments(counts=counts, means=self.means + shift * share, squares=squares)
 
-    def pooled_variance(self) -> Array:
-        """A typical variance of one play. No action counts for more than nine plays."""
+    def pooled(self) -> tuple[Array, Array]:
+        """Squared deviations and their degrees of freedom. No action counts for over nine plays."""
         degrees = jnp.maximum(self.counts - 1, 0)
         weights = jnp.minimum(degrees, 8)
-        return jnp.sum(weights * self.squares / jnp.maximum(degrees, 1)) / jnp.maximum(
-            weights.sum(), 1
-        )
+        return jnp.sum(self.squares * 8 / jnp.maximum(degrees, 8)), weights.sum()
+
+    def pooled_variance(self) -> Array:
+        """A typical variance of one play."""
+        squares, degrees = self.pooled()
+        return squares / jnp.maximum(degrees, 1)
 
 
 class Round(Pytree):

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax.numpy as jnp
 from jax import Array
 
 from ksubjax.policies.model import surrogate
@@ -18,28 +19,40 @@ from ksubjax.support import randomness
 from ksubjax.support.arrays import indices
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Thompson(ModelBased):
     """Draws a weight for each (item, type) pair, and plays the heaviest full-budget action.
 
     The weights come from a Bayesian linear regression of the rewards. It is wrong where items
     overlap heavily, and this policy does not notice; `Adaptive` does. It has no proven bound.
+
+    Args:
+      refit: the most plays between fits, after the first 16. By default rounds grow.
     """
 
     def _pool_size(self, space: Space) -> int:
         return num_draws(space)
 
-    def _plan(self, key: Array, state: ModelBasedState, length: Array) -> ModelBasedState:
-        space, evidence, draws = state.space, Evidence.of(state.history), len(state.pool)
-        centre = surrogate.indicator(space, state.leader)
+    def _plan(
+        self, key: Array, state: ModelBasedState, length: Array, fits_noise: bool
+    ) -> ModelBasedState:
+        space, history, count = state.space, state.history, len(state.pool)
+        evidence, centre = Evidence.of(state), surrogate.Centre.of(space, state.leader)
         precisions = 1 / (evidence.errors + 1e-4)
-        model = surrogate.fit(space, centre, state.history.pairs, evidence.targets, precisions)
-        # The first column is the posterior mean, whose heaviest action is the solution.
-        normals = randomness.normals(key, (centre.size, draws + 1))[0].at[:, 0].set(0)
-        weights = model.tables(model.mean[:, None] + model.deviations(normals))
-        actions = heaviest_pairs(space, weights)
-        plays = length // draws + (indices(draws) < length % draws)
-        pool = actions[1:]
-        return state.replace(
-            leader=space.expand(actions[0]), pool=pool, round=allot_once_each(pool, plays)
+        model = surrogate.fit(
+            space, surrogate.Prior(), centre, history.pairs, evidence.targets, precisions
         )
+        # The first column is the posterior mean, whose heaviest action is the solution.
+        draws = model.draws(
+            randomness.normals(key, (model.mean.size, count + 1))[0].at[:, 0].set(0)
+        )
+        weights = model.mean[:-1, None] + model.of_pairs(indices(model.mean.size - 1), draws)
+        actions = heaviest_pairs(space, weights.T.reshape(-1, *space.shape))
+        if fits_noise:
+            residuals = evidence.targets - model.predict(history.pairs)
+            doubts = model.of_actions(history.pairs, draws[:, 1:9])
+            noise = evidence.next_noise(history.moments, precisions, residuals, doubts)
+            state = state.replace(noise=noise)
+        plays = length // count + (indices(count) < length % count).astype(jnp.int32)
+        pool = actions[1:]
+        return state.replace(leader=actions[0], pool=pool, round=allot_once_each(pool, plays))

@@ -1,21 +1,22 @@
 """What the policies that learn a surrogate share: rounds that grow, and a history of plays."""
 
 import abc
+import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from ksubjax.policies.base import ListedPlays, ListedPolicy
+from ksubjax.policies.base import MOST_STEPS, ListedPlays, ListedPolicy
 from ksubjax.policies.model import interactions
 from ksubjax.policies.model.history import History, action_hashes
 from ksubjax.policies.opening import Opening, SharesPrograms
-from ksubjax.policies.rounds import Round
+from ksubjax.policies.rounds import Moments, Round
 from ksubjax.space import Space
-from ksubjax.support import randomness
+from ksubjax.support import randomness, validation
 from ksubjax.support.arrays import argmax, indices
 from ksubjax.support.pytree import Pytree, when
 
@@ -25,6 +26,7 @@ _FIRST_ROUND = 16
 _GROWTH = 6
 _FIRST_MISFIT = 0.3
 _REMEMBERED = 17  # rounds' worth of new actions that the history holds
+_PASSES = 5  # fits that `recall` makes, each from what the last one found
 
 
 def num_draws(space: Space) -> int:
@@ -40,9 +42,17 @@ class ModelBasedState(Pytree):
     history: History
     pool: Array  # int32[P, width], the listed actions of this round
     round: Round
-    leader: Array  # int32[n], the best action so far
+    leader: Array  # int32[width], the best action so far
+    noise: Array  # float32, the variance of one play, in the user's units
     misfit: Array  # float32, the scale of what an additive model misses
     overlaps: Array  # float32[n, n], or empty; see `interactions`
+    features: Array | None = None  # float32[n, f], standardised
+    scout: Any = None  # a `Scout`, where items are many
+
+    @property
+    def usual_length(self) -> Array:
+        """The plays in a round that starts now, unless `refit` or the horizon cuts it short."""
+        return jnp.maximum(self.clock // _GROWTH, _FIRST_ROUND)
 
 
 class Evidence(NamedTuple):
@@ -51,30 +61,82 @@ class Evidence(NamedTuple):
     targets: Array  # float32[H], the mean rewards, less their average
     errors: Array  # float32[H], their variances; infinite for an empty row
     noise: Array  # float32, the variance of one play
+    unit: Array  # float32, that spread in the user's units
 
     @classmethod
-    def of(cls, history: History) -> "Evidence":
-        moments, used = history.moments, history.moments.counts > 0
-        deviations = jnp.where(used, moments.means - jnp.mean(moments.means, where=used), 0)
-        total, noise = jnp.mean(deviations**2, where=used), moments.pooled_variance()
-        spread = jnp.maximum(total - noise, total / 4)
+    def of(cls, state: ModelBasedState) -> "Evidence":
+        moments = state.history.moments
+        deviations, total = _deviations(moments)
+        spread = jnp.maximum(total - state.noise, total / 4)
         spread = jnp.where(spread > 0, spread, 1)
-        noise = noise / spread + 1e-4
-        return cls(deviations / jnp.sqrt(spread), noise / moments.counts + 1e-7, noise)
+        noise, unit = state.noise / spread + 1e-4, jnp.sqrt(spread)
+        return cls(deviations / unit, noise / moments.counts + 1e-7, noise, unit)
+
+    def next_noise(
+        self, moments: Moments, precisions: Array, residuals: Array, doubts: Array
+    ) -> Array:
+        """The noise after a step of expectation maximisation, which needs no repeated action.
+
+        The last three are float32[H], as in `fit_sums`.
+        """
+        shares = jnp.where(moments.counts > 0, self.errors * precisions, 0)
+        seen, expected = fit_sums(shares, precisions, residuals, doubts)
+        squares, degrees = moments.pooled()
+        return (squares + self.noise * self.unit**2 * (seen + 1)) / (degrees + expected + 1)
 
 
+def _deviations(moments: Moments) -> tuple[Array, Array]:
+    """The mean rewards less their average, float32[H], and their variance."""
+    used = moments.counts > 0
+    count = jnp.maximum(used.sum(dtype=jnp.float32), 1)
+    deviations = jnp.where(used, moments.means - jnp.sum(moments.means, where=used) / count, 0)
+    return deviations, jnp.sum(deviations**2) / count
+
+
+def fit_sums(
+    shares: Array, precisions: Array, residuals: Array, doubts: Array
+) -> tuple[Array, Array]:
+    """How large one part of the residuals' variance looks, and how large it should look.
+
+    Args:
+      shares: [H], that part's share of each row's variance.
+      precisions: [H], one over that variance.
+      residuals: [H].
+      doubts: [H, J] draws from the posterior less its mean, which give each row's leverage.
+    """
+    freedom = jnp.maximum(1 - precisions * jnp.mean(doubts**2, axis=1), 0.05)
+    return jnp.sum(shares * residuals**2 * precisions), jnp.sum(shares * freedom)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class ModelBased(SharesPrograms, ListedPolicy):
     """Plays a round, fits a surrogate to all that it has seen, and plans the next round."""
+
+    needs_horizon = False
+
+    refit: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.refit is not None:
+            refit = validation.whole_number("refit", self.refit, least=1, most=MOST_STEPS)
+            object.__setattr__(self, "refit", refit)
 
     @abc.abstractmethod
     def _pool_size(self, space: Space) -> int: ...
 
     @abc.abstractmethod
-    def _plan(self, key: Array, state: ModelBasedState, length: Array) -> ModelBasedState:
-        """The state with a new pool, and a round of exactly `length` plays."""
+    def _plan(
+        self, key: Array, state: ModelBasedState, length: Array, fits_noise: bool
+    ) -> ModelBasedState:
+        """The state with a new leader and pool, and a round of exactly `length` plays."""
+
+    def memory(self, space: Space) -> int:
+        """H, how many distinct actions the policy remembers."""
+        size = self._pool_size(space)
+        return size * math.ceil(_REMEMBERED * num_draws(space) / size)
 
     def _opening(self, space: Space, horizon: int) -> Opening:
-        return super()._opening(space, horizon).replace(data=horizon)
+        return super()._opening(space, horizon).replace(data={"horizon": horizon})
 
     def _start(self, key: Array, opening: Opening) -> ModelBasedState:
         space = opening.space
@@ -88,14 +150,40 @@ class ModelBased(SharesPrograms, ListedPolicy):
             space=space,
             key=key,
             clock=jnp.int32(0),
-            horizon=jnp.int32(opening.data),
-            history=History.empty(space, size * math.ceil(_REMEMBERED * num_draws(space) / size)),
+            horizon=jnp.int32(opening.data["horizon"]),
+            history=History.empty(space, self.memory(space)),
             pool=pool,
             round=allot_once_each(pool, plays),
-            leader=space.expand(pool[0]),
+            leader=pool[0],
+            noise=jnp.float32(0),
             misfit=jnp.float32(_FIRST_MISFIT),
             overlaps=jnp.zeros((interactions.num_modelled(space),) * 2, jnp.float32),
         )
+
+    def recall(
+        self, state: ModelBasedState, pairs: Array, moments: Moments, clock: Array, length: Array
+    ) -> ModelBasedState:
+        """The state that has seen some plays, whoever chose them, and has planned `length` more.
+
+        Args:
+          state: a first state.
+          pairs: int32[H, width] distinct listed actions, with H from `memory`. Those that are
+            not feasible are learnt from, and never proposed.
+          moments: their rewards. A count may be a fraction, and is 0 in a free row.
+          clock: int32, the plays so far.
+          length: int32. The plays are grouped by action, so shuffle them to take only a few.
+        """
+        history, (deviations, total) = History.of(state.space, pairs, moments), _deviations(moments)
+        (leader,) = history.best(deviations * jnp.sqrt(moments.counts), 1, state.leader)
+        squares, degrees = moments.pooled()
+        noise = (squares + total / 2) / (degrees + 1)
+        state = state.replace(history=history, clock=jnp.int32(clock), leader=leader, noise=noise)
+
+        def fitted(_: Array, state: ModelBasedState) -> ModelBasedState:
+            key, plan_key = randomness.split(state.key)
+            return self._plan(plan_key, state.replace(key=key), jnp.int32(length), True)
+
+        return lax.fori_loop(jnp.int32(0), jnp.int32(_PASSES), fitted, state)
 
     def ask_pairs(self, state: ModelBasedState) -> ListedPlays:
         pairs, count = state.pool[state.round.slots(_WIDTH)], jnp.minimum(state.round.left, _WIDTH)
@@ -108,17 +196,25 @@ class ModelBased(SharesPrograms, ListedPolicy):
         return when(state.round.left == 0, self._next_round, state)
 
     def _next_round(self, state: ModelBasedState) -> ModelBasedState:
-        key, plan_key = randomness.split(state.key)
         history = state.history.including(state.pool, state.round.moments)
-        clock = state.clock + state.round.played
-        length = jnp.clip(state.horizon - clock, 1, jnp.maximum(clock // _GROWTH, _FIRST_ROUND))
-        return self._plan(plan_key, state.replace(key=key, clock=clock, history=history), length)
+        return self._planned(state.replace(history=history, clock=state.clock + state.round.played))
+
+    def _planned(self, state: ModelBasedState) -> ModelBasedState:
+        """The state at the start of a round, once the history and the clock are up to date."""
+        key, plan_key = randomness.split(state.key)
+        length = jnp.clip(state.horizon - state.clock, 1, state.usual_length)
+        noise = state.history.moments.pooled_variance()
+        if self.refit is not None:  # Short rounds seldom repeat an action.
+            length = jnp.minimum(length, self.refit)
+            noise = jnp.where(state.noise > 0, state.noise, noise)
+        state = state.replace(key=key, noise=noise)
+        return self._plan(plan_key, state, length, self.refit is not None)
 
     def solution_pairs(self, state: ModelBasedState) -> Array:
-        return state.space.listed(state.leader)
+        return state.leader
 
     def solution(self, state: ModelBasedState) -> Array:
-        return state.leader
+        return state.space.expand(state.leader)
 
 
 def allot_once_each(pool: Array, plays: Array) -> Round:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ksubjax.policies.model import interactions, surrogate
-from ksubjax.policies.model.base import Evidence, ModelBasedState
+from ksubjax.policies.model.base import Evidence, ModelBasedState, fit_sums
 from ksubjax.policies.model.history import action_hashes
 from ksubjax.policies.size_limits import true_rank
 from ksubjax.space import Space
@@ -38,7 +38,7 @@ class Belief(Pytree):
     state: ModelBasedState  # as it was before this fit
     model: surrogate.Surrogate
     overlaps: Array  # float32[n, n]
-    noise: Array  # float32, the variance of one play
+    evidence: Evidence
     misfits: Array  # float32[H] variances
     precisions: Array  # float32[H], of each observation about the additive model
     residuals: Array  # float32[H], from the additive model
@@ -49,16 +49,16 @@ class Belief(Pytree):
     @classmethod
     def of(cls, state: ModelBasedState) -> "Belief":
         space, pairs = state.space, state.history.pairs
-        targets, errors, noise = Evidence.of(state.history)
-        centre = surrogate.indicator(space, state.leader)
-        misfits = misfit_variance(space, state.misfit, surrogate.distances(centre, pairs))
+        evidence, centre = Evidence.of(state), surrogate.Centre.of(space, state.leader)
+        targets, errors = evidence.targets, evidence.errors
+        misfits = misfit_variance(space, state.misfit, centre.distances(pairs))
         precisions = 1 / (errors + misfits)
 
         # Each of the first two parts is fitted to what the other's last fit left.
-        changes = interactions.item_changes(space, state.leader, pairs)
+        changes = _item_changes(state, pairs)
         additive = targets - interactions.correction(state.overlaps, changes)
-        model = surrogate.fit(space, centre, pairs, additive, precisions)
-        residuals = targets - model.predict(pairs, model.mean)
+        model = surrogate.fit(space, _prior(state, evidence), centre, pairs, additive, precisions)
+        residuals = targets - model.predict(pairs)
         own = _own_share(state) * misfits
         prior = (1 - _OWN_SHARE) * misfit_variance(space, state.misfit, 2.0)
         overlaps = interactions.fit(state.overlaps, changes, residuals, 1 / (errors + own), prior)
@@ -71,7 +71,7 @@ class Belief(Pytree):
             state=state,
             model=model,
             overlaps=overlaps,
-            noise=noise,
+            evidence=evidence,
             misfits=misfits,
             precisions=precisions,
             residuals=residuals,
@@ -85,33 +85,43 @@ class Belief(Pytree):
 
         Args:
           pairs: int32[P, width], listed actions.
-          shared: [d + 1, J], from the model's `deviations`.
+          shared: J of the model's `draws`.
           normals: [P, J] standard normals, for the actions' own errors.
         """
         state, model = self.state, self.model
         rows, played = state.history.find(action_hashes(pairs))
-        changes = interactions.item_changes(state.space, state.leader, pairs)
-        means = model.predict(pairs, model.mean) + interactions.correction(self.overlaps, changes)
+        changes = _item_changes(state, pairs)
+        means = model.predict(pairs) + interactions.correction(self.overlaps, changes)
         unknown = jnp.where(played, 1 - self.known_shares[rows], 1)[:, None]
-        misfits = misfit_variance(
-            state.space, state.misfit, surrogate.distances(model.centre, pairs)
-        )
+        misfits = misfit_variance(state.space, state.misfit, model.centre.distances(pairs))
         own = jnp.sqrt(_own_share(state) * misfits[:, None] * unknown) * normals
         return (
             means + jnp.where(played, self.own_errors[rows], 0),
-            unknown * model.predict(pairs, shared) + own,
+            unknown * model.of_actions(pairs, shared) + own,
         )
 
-    def next_misfit(self, shared: Array) -> Array:
-        """The misfit's scale after one step of expectation maximisation.
+    def next_variances(self, shared: Array) -> tuple[Array, Array]:
+        """The misfit's scale and the noise, after one step of expectation maximisation.
 
-        `shared`, [d + 1, J], are draws from which each residual's leverage is estimated.
+        `shared` are a few of the model's `draws`.
         """
-        spread = jnp.mean(self.model.predict(self.state.history.pairs, shared) ** 2, axis=1)
-        shares = self.misfits * self.precisions
-        seen = jnp.sum(shares * self.residuals**2 * self.precisions)
-        expected = jnp.sum(shares * jnp.maximum(1 - self.precisions * spread, 0.05))
-        return jnp.maximum(self.state.misfit * (seen + 1) / (expected + 1), _LEAST_MISFIT)
+        history = self.state.history
+        fit = self.precisions, self.residuals, self.model.of_actions(history.pairs, shared)
+        seen, expected = fit_sums(self.misfits * self.precisions, *fit)
+        misfit = jnp.maximum(self.state.misfit * (seen + 1) / (expected + 1), _LEAST_MISFIT)
+        return misfit, self.evidence.next_noise(history.moments, *fit)
+
+
+def _prior(state: ModelBasedState, evidence: Evidence) -> surrogate.Prior:
+    if state.scout is None:
+        return surrogate.Prior(features=state.features)
+    return state.scout.prior(state.space, evidence.unit)
+
+
+def _item_changes(state: ModelBasedState, pairs: Array) -> Array:
+    """float32[B, n]: 1 where a listed action adds to the leader's items, -1 where it drops."""
+    held = interactions.held_items
+    return held(state.space, pairs) - held(state.space, state.leader)
 
 
 def _own_share(state: ModelBasedState) -> float:

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ksubjax.policies.rounds import Moments
 from ksubjax.space import Space
@@ -23,6 +23,7 @@ class History(Pytree):
     Attributes:
       pairs: int32[H, width], each action's pair numbers, padded with -1.
       hashes: uint32[H].
+      playable: bool[H], False for a free row, or an action that may be learnt from but not played.
       importance: float32[H]. When room runs out, the rows of least importance are forgotten.
       arrivals: int32, how many actions have been taken in.
     """
@@ -30,6 +31,7 @@ class History(Pytree):
     pairs: Array
     hashes: Array
     moments: Moments
+    playable: Array
     importance: Array
     arrivals: Array
 
@@ -39,8 +41,22 @@ class History(Pytree):
             pairs=jnp.full((size, space.width), -1, jnp.int32),
             hashes=jnp.zeros(size, jnp.uint32),
             moments=Moments.none(size),
+            playable=jnp.zeros(size, bool),
             importance=jnp.zeros(size, jnp.float32),
             arrivals=jnp.int32(0),
+        )
+
+    @classmethod
+    def of(cls, space: Space, pairs: Array, moments: Moments) -> "History":
+        """The history of distinct `pairs`: int32[H, width], which need not be feasible."""
+        final = lax.map(lambda listed: space.final(space.expand(listed)), pairs, batch_size=64)
+        return cls(
+            pairs=pairs,
+            hashes=action_hashes(pairs),
+            moments=moments,
+            playable=final & (moments.counts > 0),
+            importance=moments.counts,
+            arrivals=tally(moments.counts > 0),
         )
 
     def find(self, hashes: Array) -> tuple[Array, Array]:
@@ -49,16 +65,15 @@ class History(Pytree):
         rows = jnp.max(jnp.where(same, indices(self.hashes.size), -1), axis=1)
         return rows, rows >= 0
 
-    def best_rows(self, scores: Array, count: int) -> Array:
-        """int32[count] used rows of high `scores`: [H], each the best of every count-th row.
+    def best(self, scores: Array, count: int, filler: Array) -> Array:
+        """int32[count, width] playable actions of high `scores`: [H], with `filler` in any gap.
 
-        That is far quicker than sorting. The first row, which is always used, fills any gap.
+        Each is the best of every count-th row, which is far quicker than sorting.
         """
-        used = self.moments.counts > 0
-        table = jnp.where(used, scores, -jnp.inf)
+        table = jnp.where(self.playable, scores, -jnp.inf)
         table = jnp.pad(table, (0, -table.size % count), constant_values=-jnp.inf)
         rows = argmax(table.reshape(-1, count), axis=0) * count + indices(count)
-        return jnp.where(used[rows], rows, 0)
+        return jnp.where(self.playable[rows, None], self.pairs[rows], filler)
 
     def including(self, pairs: Array, moments: Moments) -> "History":
         """The history after a round. The played ones of `pairs`: int32[P, width] are distinct.
@@ -79,6 +94,7 @@ class History(Pytree):
             pairs=self.pairs.at[rows].set(pairs),
             hashes=self.hashes.at[rows].set(codes),
             moments=jax.tree.map(lambda old, new: old.at[rows].set(new), self.moments, after),
+            playable=self.playable.at[rows].set(True),
             importance=self.importance.at[rows].set(after.counts),
             arrivals=self.arrivals + tally(played & ~known),
         )

@@ -21,11 +21,10 @@ def num_modelled(space: Space) -> int:
     return space.num_items if space.num_items <= _MOST_ITEMS else 0
 
 
-def item_changes(space: Space, leader: Array, pairs: Array) -> Array:
-    """float32[B, n]: 1 where a listed action adds to the leader's items, -1 where it drops."""
+def held_items(space: Space, pairs: Array) -> Array:
+    """float32[..., n], 1 for the items of listed actions, int32[..., width]."""
     items = jnp.where(pairs < 0, -1, pairs // space.num_types)
-    held = (items[..., None] == indices(num_modelled(space))).any(axis=1)
-    return held.astype(jnp.float32) - (leader[: num_modelled(space)] > 0)
+    return (items[..., None] == indices(num_modelled(space))).any(axis=-2).astype(jnp.float32)
 
 
 def correction(matrix: Array, changes: Array) -> Array:

@@ -2,9 +2,8 @@
 
     f(x) = level + sum of the weights of x's pairs - sum of the weights of the centre's pairs
 
-A priori, half of a weight's variance belongs to its item and half to the pair itself. Rewards
-are in units of their own spread, so no setting depends on their scale. Products are taken at
-full precision, which is not the default on accelerators.
+Rewards are in units of their own spread, so no setting depends on their scale. Products are taken
+at full precision, which is not the default on accelerators.
 """
 
 import math
@@ -16,101 +15,178 @@ from jax import Array, lax
 
 from ksubjax.policies.size_limits import true_rank
 from ksubjax.space import Space
-from ksubjax.support.arrays import indices, one_hot, sum_by_group, tally
+from ksubjax.support.arrays import indices, running_sum, sum_by_group, tally
 from ksubjax.support.pytree import Pytree
 
 # Up to this many pairs the posterior is exact. Beyond, its covariance is taken to be diagonal.
 _MOST_EXACT = 256
 _ITERATIONS = 24
 _LEVEL_PRECISION = 0.01
+_ITEM_SHARE = 0.5
+_FEATURE_SHARE = 0.5  # what the features add to a weight's variance
 _FULL = lax.Precision.HIGHEST
+
+
+class Prior(Pytree):
+    """What is expected of the weights before any play. By default an action's variance is 1.
+
+    Part of a weight's variance belongs to its item, and the rest to the pair itself.
+
+    Attributes:
+      means: float32[n], or None for 0.
+      spreads: float32[n] factors on each item's standard deviation, or None for 1.
+      features: standardised float32[n, f], on which the items' parts may depend linearly.
+    """
+
+    means: Array | None = None
+    spreads: Array | None = None
+    features: Array | None = None
+
+    def mean(self, space: Space) -> Array:
+        """float32[d + 1]."""
+        means = jnp.zeros(space.num_items, jnp.float32) if self.means is None else self.means
+        return jnp.pad(jnp.repeat(means, space.num_types), (0, 1))
+
+    def precision_times(self, space: Space, coefficients: Array) -> Array:
+        """The precision matrix times `coefficients`: [d + 1], by Woodbury's identity."""
+        (num_items, num_types), spreads = space.shape, self._spreads
+        table = coefficients[:-1].reshape(space.shape) / spreads
+        of_items = table.mean(axis=1, keepdims=True)
+        together = 1 + _ITEM_SHARE * (num_types - 1)  # the variance of the types' mean, times k
+        table = (table - of_items) / (1 - _ITEM_SHARE) + of_items / together
+        if self.features is not None:
+            wider = together + _FEATURE_SHARE * num_items * num_types / self.features.shape[1]
+            slopes = jnp.mean(self.features * of_items, axis=0)
+            table -= (1 / together - 1 / wider) * (self.features * slopes).sum(1, keepdims=True)
+        weights = jnp.maximum(true_rank(space), 1) * (table / spreads).ravel()
+        return jnp.append(weights, _LEVEL_PRECISION * coefficients[-1])
+
+    def diagonal(self, space: Space) -> Array:
+        """float32[d + 1], the precision matrix's diagonal, leaving out the features' small part."""
+        num_types = space.num_types
+        each = (num_types - 1) / (1 - _ITEM_SHARE) + 1 / (1 + _ITEM_SHARE * (num_types - 1))
+        weights = jnp.maximum(true_rank(space), 1) * each / num_types / self._spreads**2
+        weights = jnp.broadcast_to(weights, space.shape).astype(jnp.float32)
+        return jnp.append(weights, np.float32(_LEVEL_PRECISION))
+
+    @property
+    def _spreads(self) -> Array | float:
+        return 1.0 if self.spreads is None else self.spreads[:, None]
+
+
+class Centre(Pytree):
+    """The action that a model is built around.
+
+    Attributes:
+      pairs: int32[width].
+      places: int32[d + 1], for each of its pairs a number that counts from 1, and else 0.
+    """
+
+    pairs: Array
+    places: Array
+
+    @classmethod
+    def of(cls, space: Space, pairs: Array) -> "Centre":
+        places = jnp.zeros(math.prod(space.shape) + 1, jnp.int32)
+        numbers = jnp.where(pairs < 0, 0, running_sum(pairs >= 0))
+        return cls(pairs=pairs, places=places.at[pairs].set(numbers))
+
+    @property
+    def size(self) -> Array:
+        return tally(self.pairs >= 0)
+
+    @property
+    def indicator(self) -> Array:
+        return (self.places > 0).astype(jnp.float32)
+
+    def distances(self, pairs: Array) -> Array:
+        """float32[B], in how many pairs each listed action differs from this one."""
+        changes = jnp.where(self.places[pairs] > 0, -1, (pairs >= 0).astype(jnp.int32))
+        return (self.size + changes.sum(axis=1, dtype=jnp.int32)).astype(jnp.float32)
+
+    def predict(self, pairs: Array, coefficients: Array) -> Array:
+        """[B, ...] values of listed actions, int32[B, width], for `coefficients`: [d + 1, ...]."""
+        weights = coefficients.at[-1].set(0)  # Padding, which is -1, adds nothing.
+        return weights[pairs].sum(axis=1) + (coefficients[-1] - weights[self.pairs].sum(axis=0))
 
 
 class Surrogate(Pytree):
     """A posterior over d + 1 coefficients: the d = n k weights, and then the level.
 
     Attributes:
-      centre: float32[d + 1], 1 for the centre's pairs and else 0.
       mean: float32[d + 1].
       factor: R, with covariance R^T R: [d + 1, d + 1], or its diagonal alone, [d + 1].
     """
 
-    space: Space
-    centre: Array
+    centre: Centre
     mean: Array
     factor: Array
 
-    def predict(self, pairs: Array, coefficients: Array) -> Array:
-        """[B, ...] values of listed actions, int32[B, width], for `coefficients`: [d + 1, ...]."""
-        return _predict(self.centre, pairs, coefficients)
+    def predict(self, pairs: Array) -> Array:
+        """[B] posterior means of listed actions, int32[B, width]."""
+        return self.centre.predict(pairs, self.mean)
 
-    def deviations(self, normals: Array) -> Array:
-        """[d + 1, J] draws from the posterior less its mean, from standard `normals` alike."""
+    def draws(self, normals: Array) -> Array:
+        """J draws from the posterior, for the next two methods, from standard normals [d + 1, J].
+
+        If the covariance is diagonal, fewer rows will do: a few pairs then share each.
+        """
         if self.factor.ndim == 1:
-            return normals * self.factor[:, None]
+            return normals
         return jnp.matmul(self.factor.T, normals, precision=_FULL)
 
-    def tables(self, coefficients: Array) -> Array:
-        """[J, n, k] weights from `coefficients`: [d + 1, J]."""
-        return coefficients[:-1].T.reshape(-1, *self.space.shape)
+    def of_pairs(self, pairs: Array, draws: Array) -> Array:
+        """[..., J] drawn weights, less their means, of `pairs`: int32[...]."""
+        if self.factor.ndim == 1:
+            return self.factor[pairs, None] * draws[pairs % len(draws)]
+        return draws[pairs]
+
+    def of_actions(self, pairs: Array, draws: Array) -> Array:
+        """[B, J] drawn values, less their means, of listed actions, int32[B, width]."""
+        if self.factor.ndim == 2:
+            return self.centre.predict(pairs, draws)
+
+        def total(pairs: Array) -> Array:
+            return jnp.where(pairs[..., None] < 0, 0, self.of_pairs(pairs, draws)).sum(axis=-2)
+
+        return total(pairs) + (self.factor[-1] * draws[-1] - total(self.centre.pairs))
 
 
-def indicator(space: Space, action: Array) -> Array:
-    """float32[d + 1], 1 for the pairs of `action`: int32[n] and else 0."""
-    return jnp.append(one_hot(action, space.num_types).ravel(), False).astype(jnp.float32)
-
-
-def distances(centre: Array, pairs: Array) -> Array:
-    """float32[B], in how many pairs each listed action differs from the centre."""
-    return centre.sum() + tally(pairs >= 0, axis=1) - 2 * centre[pairs].sum(axis=1)
-
-
-def fit(space: Space, centre: Array, pairs: Array, targets: Array, precisions: Array) -> Surrogate:
+def fit(
+    space: Space, prior: Prior, centre: Centre, pairs: Array, targets: Array, precisions: Array
+) -> Surrogate:
     """The posterior after observing listed actions.
 
     Args:
       space: the space of actions.
-      centre: float32[d + 1], from `indicator`.
+      prior: what was expected of the weights.
+      centre: the action whose value is the level.
       pairs: int32[H, width].
       targets: float32[H], the observed values.
       precisions: float32[H], one over each observation's variance; 0 for an empty row.
     """
     solve = _exactly if math.prod(space.shape) <= _MOST_EXACT else _iteratively
-    mean, factor = solve(space, centre, pairs, targets, precisions)
-    return Surrogate(space=space, centre=centre, mean=mean, factor=factor)
-
-
-def _predict(centre: Array, pairs: Array, coefficients: Array) -> Array:
-    weights = coefficients.at[-1].set(0)  # Padding, which is -1, adds nothing.
-    offset = coefficients[-1] - jnp.tensordot(centre, weights, 1, precision=_FULL)
-    return weights[pairs].sum(axis=1) + offset
-
-
-def _prior_precision(space: Space, coefficients: Array) -> Array:
-    """The prior's precision matrix times `coefficients`: [d + 1]. An action's variance is 1."""
-    table = coefficients[:-1].reshape(space.shape)
-    table = table - table.sum(axis=1, keepdims=True) / (space.num_types + 1)
-    return jnp.append(
-        2 * jnp.maximum(true_rank(space), 1) * table.ravel(), _LEVEL_PRECISION * coefficients[-1]
-    )
+    if prior.means is not None:
+        targets = targets - centre.predict(pairs, prior.mean(space))
+    mean, factor = solve(space, prior, centre, pairs, targets, precisions)
+    return Surrogate(centre=centre, mean=mean + prior.mean(space), factor=factor)
 
 
 def _exactly(
-    space: Space, centre: Array, pairs: Array, targets: Array, precisions: Array
+    space: Space, prior: Prior, centre: Centre, pairs: Array, targets: Array, precisions: Array
 ) -> tuple[Array, Array]:
-    size = centre.size
+    size, roots = centre.places.size, jnp.sqrt(precisions)
     held = jnp.zeros((size, len(pairs)), jnp.float32).at[pairs, indices(len(pairs))[:, None]].set(1)
-    roots = jnp.sqrt(precisions)
-    features = jnp.where(indices(size)[:, None] == size - 1, 1, held - centre[:, None]) * roots
-    prior = jax.vmap(lambda row: _prior_precision(space, row))(np.eye(size, dtype=np.float32))
-    precision = jnp.einsum("ih,jh->ij", features, features, precision=_FULL) + prior
-    # A slightly heavier diagonal keeps float32 rounding from making the matrix indefinite.
-    factor = _inverse_factor(precision * (1 + 2e-5 * np.eye(size, dtype=np.float32)))
-    whitened = (factor * (features * (roots * targets)).sum(axis=1)).sum(axis=1)
+    is_level, identity = indices(size)[:, None] == size - 1, np.eye(size, dtype=np.float32)
+    design = jnp.where(is_level, 1, held - centre.indicator[:, None]) * roots
+    precision = jnp.einsum("ih,jh->ij", design, design, precision=_FULL)
+    precision += jax.vmap(lambda row: prior.precision_times(space, row))(identity)
+    factor = inverse_factor(precision)
+    whitened = (factor * (design * (roots * targets)).sum(axis=1)).sum(axis=1)
     return (factor * whitened[:, None]).sum(axis=0), factor
 
 
-def _inverse_factor(precision: Array) -> Array:
+def inverse_factor(precision: Array) -> Array:
     """The inverse of the Cholesky factor, by Gaussian elimination.
 
     On a CPU, JAX's batched Cholesky waits on XLA's thread pool, and hangs when several chunks
@@ -128,29 +204,28 @@ def _inverse_factor(precision: Array) -> Array:
         return pivot(step, matrix - multiples[:, None] * row)
 
     # [A | I] becomes [D L^T | L^-1], where A = L D L^T.
-    beside = jnp.hstack([precision, jnp.eye(size, dtype=jnp.float32)])
+    # A slightly heavier diagonal keeps float32 rounding from making the matrix indefinite.
+    identity = np.eye(size, dtype=np.float32)
+    beside = jnp.hstack([precision * (1 + 2e-5 * identity), identity])
     reduced = lax.fori_loop(jnp.int32(1), jnp.int32(size), eliminate, pivot(0, beside))[0]
     return reduced[:, size:] * lax.rsqrt(jnp.diagonal(reduced))[:, None]
 
 
 def _iteratively(
-    space: Space, centre: Array, pairs: Array, targets: Array, precisions: Array
+    space: Space, prior: Prior, centre: Centre, pairs: Array, targets: Array, precisions: Array
 ) -> tuple[Array, Array]:
     """Conjugate gradients, whose steps cost as much as the history holds pairs."""
 
-    def over_holders(values: Array) -> Array:
-        return sum_by_group(values[:, None], pairs, centre.size)
-
     def transposed(values: Array) -> Array:
-        return (over_holders(values) - centre * values.sum()).at[-1].set(values.sum())
+        over_holders = sum_by_group(values[:, None], pairs, centre.places.size)
+        return (over_holders - centre.indicator * values.sum()).at[-1].set(values.sum())
 
     def times_precision(coefficients: Array) -> Array:
-        predicted = _predict(centre, pairs, coefficients)
-        return transposed(precisions * predicted) + _prior_precision(space, coefficients)
+        predicted = centre.predict(pairs, coefficients)
+        return transposed(precisions * predicted) + prior.precision_times(space, coefficients)
 
-    # Each feature is 0, or else -1 for the centre's pairs and 1 for the rest.
-    prior = 2 * jnp.maximum(true_rank(space), 1) * space.num_types / (space.num_types + 1)
-    diagonal = jnp.abs(transposed(precisions)) + prior
+    # Each entry of the design is 0, or else -1 for the centre's pairs and 1 for the rest.
+    diagonal = jnp.abs(transposed(precisions)) + prior.diagonal(space)
     mean, _ = jax.scipy.sparse.linalg.cg(
         times_precision,
         transposed(precisions * targets),
