@@ -14,11 +14,13 @@ from ksubjax.space import Space
 from ksubjax.support import randomness
 from ksubjax.support.arrays import argmax, first_set, indices, repeats, tally
 from ksubjax.support.pairs import hashes
-from ksubjax.support.pytree import Pytree, static
+from ksubjax.support.pytree import Pytree, most, static
 
 MOST_ARMS = 2**22
 _MOST_MARKS = 2**30
 _MOST_REDRAWS = 1024
+_LEAST_TABLE = 2**11  # Tables are padded to a power of two, so that budgets share programs.
+_NEGLIGIBLE = 1e-9  # A chance, of any repeat in a whole run, that is not worth checking for.
 
 
 class ArmTable(Pytree):
@@ -26,16 +28,18 @@ class ArmTable(Pytree):
 
     space: Space
     width: int = static()
-    arms: Array  # int32[N, rank], in this run's random order
-    pulls: Array  # int32[N]
+    arms: Array  # int32[N, width], in this run's random order and then padding
+    pulls: Array  # int32[N]; -1 for padding
     means: Array  # float32[N], scaled to [0, 1]
     step: Array  # int32
 
     def _next_arms(self) -> tuple[Array, Array]:
-        untried = jnp.minimum(len(self.arms) - self.step, self.width)
+        is_arm = self.pulls >= 0
+        untried = jnp.minimum(tally(is_arm) - self.step, self.width)
         bonus = jnp.sqrt(2 * jnp.log(self.step.astype(jnp.float32)) / self.pulls)
-        in_order = jnp.minimum(self.step + indices(self.width), len(self.arms) - 1)
-        return jnp.where(untried > 0, in_order, argmax(self.means + bonus)), jnp.maximum(untried, 1)
+        in_order = jnp.minimum(self.step + indices(self.width), tally(is_arm) - 1)
+        best = argmax(self.means + bonus, is_arm)
+        return jnp.where(untried > 0, in_order, best), jnp.maximum(untried, 1)
 
     def ask(self) -> ListedPlays:
         arms, count = self._next_arms()
@@ -63,6 +67,7 @@ class FirstPass(Pytree):
     key: Array
     salt: Array  # uint32, which chooses this run's hash function
     marks: Array  # bool[2 ** j]
+    may_repeat: Array  # bool, False if the arms are so many that the marks need not be read
     luckiest: Luckiest
 
     def places(self, pairs: Array) -> Array:
@@ -70,13 +75,15 @@ class FirstPass(Pytree):
         return (hashes(pairs, self.salt) % self.marks.size).astype(jnp.int32)
 
     def ask(self) -> ListedPlays:
+        def untried(plays: ListedPlays) -> ListedPlays:
+            places = self.places(plays.pairs)
+            fresh = ~self.marks[places] & ~repeats(places)
+            return plays.replace(pairs=plays.pairs[first_set(fresh, BLOCK)], count=tally(fresh))
+
         def draw(carry: tuple[Array, ListedPlays]) -> tuple[Array, ListedPlays]:
             pairs = self.space.sample_pairs(randomness.fold_in(self.key, carry[0] + 1), BLOCK)
-            places = self.places(pairs)
-            fresh = ~self.marks[places] & ~repeats(places)
-            return carry[0] + 1, none.replace(
-                pairs=pairs[first_set(fresh, BLOCK)], count=tally(fresh)
-            )
+            plays = none.replace(pairs=pairs, count=jnp.int32(BLOCK))
+            return carry[0] + 1, lax.cond(most(self.may_repeat), untried, lambda same: same, plays)
 
         padding = jnp.full((BLOCK, self.luckiest.pairs.size), -1, jnp.int32)
         none = ListedPlays(shape=self.space.shape, pairs=padding, count=jnp.int32(0))
@@ -119,30 +126,40 @@ class NaiveUCB(SharesPrograms, ListedPolicy):
         return self
 
     def _opening(self, space: Space, horizon: int) -> Opening:
+        opening = super()._opening(space, horizon)
         arms = enumerate_actions(space, full=True, limit=min(2 * horizon, MOST_ARMS))
         if arms is None:
             marks = min(max(2**18, 1 << (8 * horizon - 1).bit_length()), _MOST_MARKS)
-            return super()._opening(space, horizon).replace(size=marks)
+            # The size constraints, whose spaces are shared, are sure to draw evenly.
+            is_even = opening.space is not space
+            is_vast = is_even and fewest(space, full=True) > horizon**2 / _NEGLIGIBLE
+            return opening.replace(data={"may_repeat": np.bool_(not is_vast)}, size=marks)
         # Index play fills one slot of a block, so blocks are narrow if it is most of the run.
         width = int(np.clip(len(arms) // max(horizon - len(arms), 1), 1, BLOCK))
-        return super()._opening(space, horizon).replace(data=arms, size=width)
+        rows = max(_LEAST_TABLE, 1 << (len(arms) - 1).bit_length())
+        table = np.full((rows, max(opening.space.width, arms.shape[1])), -1, np.int32)
+        table[: len(arms), : arms.shape[1]] = arms
+        return opening.replace(data={"arms": table, "count": np.int32(len(arms))}, size=width)
 
     def _start(self, key: Array, opening: Opening) -> ArmTable | FirstPass:
-        space, arms, size = opening.space, opening.data, opening.size or 0
-        if arms is None:
+        space, data, size = opening.space, opening.data, opening.size or 0
+        if "arms" not in data:
             return FirstPass(
                 space=space,
                 key=key,
                 salt=randomness.bits(key, 1)[0],
                 marks=jnp.zeros(size, bool),
+                may_repeat=jnp.asarray(data["may_repeat"]),
                 luckiest=Luckiest.none(space, key),
             )
-        order = jnp.lexsort(randomness.bits(key, 2 * len(arms)).reshape(2, -1))
+        arms = data["arms"]
+        is_padding = indices(len(arms)) >= data["count"]
+        order = jnp.lexsort((*randomness.word_pairs(key, (len(arms),)), is_padding))
         return ArmTable(
             space=space,
             width=size,
             arms=jnp.asarray(arms)[order],
-            pulls=jnp.zeros(len(arms), jnp.int32),
+            pulls=-is_padding.astype(jnp.int32),
             means=jnp.zeros(len(arms), jnp.float32),
             step=jnp.int32(0),
         )

@@ -72,3 +72,10 @@ def test_ucb_plays_the_highest_index_on_scaled_rewards():
 def test_ucb_refuses_a_table_of_millions():
     with pytest.raises(ValueError, match="28,256,040 actions"):
         NaiveUCB().resolve(space_of(c.TotalSize(6), 20, 3), 10**8)
+
+
+@pytest.mark.parametrize(("n", "may_repeat"), [(20, True), (5000, False)])
+def test_ucb_skips_its_marks_only_where_a_repeat_is_all_but_impossible(n, may_repeat):
+    played, state = drive(NaiveUCB(), space_of(c.TotalSize(6), n, 3), 600, lambda a: 0.5)
+    assert state.may_repeat == may_repeat
+    assert len(np.unique(played, axis=0)) == 600
