@@ -10,8 +10,7 @@ from ksubjax.readers.text import Column, Table, counted, fields, numerals
 
 # "n m" or "n n m", below any comments.
 SIGN = re.compile(r"(?:\s*+[#%].*+)*+\s*([1-9]\d*)(?:[ \t,;]+\1)?[ \t,;]+\d+[ \t,;]*\n", re.ASCII)
-# In a shorter file, a first arc is too likely to resemble the counts by chance.
-_ROWS_FOR_DOUBT = 20
+_ROWS_FOR_DOUBT = 20  # In a shorter file, a first arc too often resembles the counts by chance.
 
 
 def take_counts(table: Table) -> tuple[Table, int | None]:
@@ -57,11 +56,12 @@ def take_counts(table: Table) -> tuple[Table, int | None]:
 
 
 def commented(table: Table) -> int | None:
-    """The number of nodes in KONECT's second line, "% m n n"."""
-    remarks = "\n".join(table.document.remarks[:2])
-    found = re.fullmatch(r"(?i)%\s*a?sym\b.*\n%\s*(\d+)\s+(\d+)\s+\2", remarks)
-    if found and found[1] != str(len(table)):
-        table.document.note(f"The file declares {found[1]} rows, but has {len(table)}.")
+    """The number of nodes in KONECT's second line, "% m n n". SNAP's count of arcs is checked."""
+    remarks = "\n".join(table.document.remarks)
+    found = re.match(r"(?im)%\s*a?sym\b.*\n%\s*(\d+)\s+(\d+)\s+\2$", remarks)
+    stated = found or re.search(r"Nodes: \d+\s+Edges: (\d+)", remarks)
+    if stated and stated[1] != str(len(table)):
+        table.document.note(f"The file declares {stated[1]} edges, and has {len(table)} rows.")
     return declared_count(table.document, None, found[2]) if found else None
 
 

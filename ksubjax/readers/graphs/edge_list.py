@@ -17,7 +17,8 @@ def _spelt(words: str, numbers: str) -> list[str]:
     ends = ("", "id", "node", "nodeid", "user", "userid", "name", "label", "vertex")
     nouns = headers.words("node vertex id user person name author character protein")
     spelt = [start + w + end for start in ("", "node") for end in ends for w in words.split()]
-    return spelt + [noun + number for noun in nouns for number in numbers]
+    spelt += [noun + number for noun in nouns for number in numbers]
+    return sorted(spelt, key=lambda word: word in ("start", "end"))  # Those may be times.
 
 
 _SOURCE = _spelt("source from src sender origin tail start parent influencer", "1a")

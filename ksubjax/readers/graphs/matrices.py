@@ -62,8 +62,9 @@ def read_matrix(table: Table, is_incidence: bool = False) -> Arcs:
     if is_incidence and set(rows) & set(columns):
         document.note("Rows and columns share labels, so theirs start with L and with R.")
         rows, columns = [f"L{row}" for row in rows], [f"R{column}" for column in columns]
-    elif not is_incidence and not (is_labelled and any(table.names)):
-        rows = columns = rows if is_labelled else columns
+    elif not is_incidence and set(rows) != set(columns):  # One side may be merely numbered.
+        rows = columns if numerals.is_counting(rows) and any(table.names) else rows
+        columns = columns if any(table.names) else rows
     if not used or "" in rows or len(set(rows)) < len(rows):
         raise document.error(None, "each row of a matrix needs numbers, and a label of its own.")
     if not is_incidence and (len(used) != len(table) or set(rows) != set(columns)):

@@ -225,7 +225,7 @@ def _inner(table: Table, noun: str, labels: list[str], values: Any, is_shared: b
         is_named = headers.key(labels[-1]) in _SUMMARIES
         if is_named + is_shared + (adds_up and (is_named or len(labels) > 2)) > 1:
             totals = [len(labels) - 1]
-        elif is_named or (adds_up and min(values.shape) > 2 and np.ptp(values)):
+        elif is_named or (adds_up and len(labels) > 2 and values.shape[1] > 1 and np.ptp(values)):
             table.document.note(f"Kept the {noun} {shown(labels[-1])}, which may be totals.")
     totals = totals if len(totals) < len(labels) else []
     table.document.notes += [f"Left out the {noun} {shown(labels[i])}, as totals." for i in totals]

@@ -16,10 +16,8 @@ from ksubjax.readers.text.unpacking import MAX_CELLS
 
 MAX_COLUMNS = 10_000
 
-# Few enough rows that their lists die young, which spares the garbage collector.
-_BATCH_ROWS = 512
-# A shorter text is not worth starting Arrow's threads for.
-_LONG_TEXT = 100_000
+_BATCH_ROWS = 512  # Few enough that their lists die young, which spares the garbage collector.
+_LONG_TEXT = 100_000  # A shorter one is not worth starting Arrow's threads for.
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 

@@ -61,7 +61,7 @@ def find_separator(document: Document) -> str:
         return declared[1]
     body = lines[len(lines) // 2 :]
     found = [mark for mark in SEPARATORS[:-1] if sum(mark in row for row in body) > len(body) / 2]
-    if "\t" in found and all(_tab_is_padding(row) for row in body):
+    if "\t" in found and all(map(_tab_is_padding, body)):
         found.remove("\t")
     if "," in found and all(_commas_are_decimal(row, found[0]) for row in body):
         found.remove(",")

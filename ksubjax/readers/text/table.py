@@ -15,7 +15,7 @@ from ksubjax.readers.text.columns import Column, number_cells
 from ksubjax.readers.text.document import Document, shown
 from ksubjax.readers.text.fields import BLANKS
 
-_WHOLE = re.compile(r"-?\d+(\.0+)?")
+_FLOAT = re.compile(r"-?\d{1,15}([.,]0+|([.,]\d+)?[eE]\+[01]\d)")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -113,12 +113,13 @@ class Table:
         if not all(labels):
             row, place = np.argwhere(codes == labels.index(""))[0]
             raise self.fault(row, columns[place])
-        if (joined := "".join(labels)).encode().isdigit():
+        if "".join(labels).encode().isdigit():
             return codes, labels
-        # pandas writes 2 as 2.0 in a column that once had a gap.
-        if 0 < joined.count(".") < len(labels) and all(map(_WHOLE.fullmatch, labels)):
-            merged, labels = number_cells(Column.of([x.partition(".")[0] for x in labels]))
-            self.document.note("Read labels that end in .0 as whole numbers, like the others.")
+        # pandas writes 2 as 2.0 in a column that once had a gap, and R writes 100000 as 1e+05.
+        wholes = list(itertools.takewhile(bool, map(_whole_number, labels)))
+        if len(wholes) == len(labels) > sum(map(str.__ne__, wholes, labels)) > 0:
+            merged, labels = number_cells(Column.of(wholes))
+            self.document.note("Read labels such as 2.0 as whole numbers, like the other labels.")
             return merged[codes, 0], labels
         self._doubt_brackets(columns)
         self._doubt_lookalikes(labels[:100_000])
@@ -199,6 +200,12 @@ class Table:
             if (other := seen.setdefault(folded.rstrip(".:;,->").strip("'\"> "), label)) != label:
                 pair = f"{shown(other)} and {shown(label)}"
                 return self.document.note(f"Labels stay as typed, so {pair} are different.")
+
+
+def _whole_number(label: str) -> str:
+    if _FLOAT.fullmatch(label) and (number := float(label.replace(",", "."))).is_integer():
+        return f"{number:.0f}"
+    return label if label.removeprefix("-").isdigit() else ""
 
 
 def _imbalance(text: str) -> int:

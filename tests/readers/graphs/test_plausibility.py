@@ -40,6 +40,7 @@ def test_the_reader_asks(write, text, message):
         ("0,a,b\n1,c,d\n", "number the rows"),
         ("a knows b\nc knows d\n", "in every row"),
         ("from,to\n:),a\n", "brackets"),
+        ("# Nodes: 5 Edges: 9\n1 2\n2 3\n", "9 edges"),
         ("9 99\n1 2\n2 3\n", "99 arcs"),
     ],
 )
@@ -59,6 +60,10 @@ def test_stars_and_bipartite_graphs_raise_no_doubt(write, text):
     [
         ("a => b\nc => d\n", {"source": 1, "target": 3}, "a>b c>d"),
         ("from,to\n4,5.0\n5,4.00\n", {}, "4>5 5>4"),
+        ("1;2,0\n2;1,0\n", {}, "1>2 2>1"),
+        ("1e+05 7\n7 100000\n", {}, "100000>7 7>100000"),
+        ("source_id,target_id,start,end\n1,2,2001,2003\n", {}, "1>2"),
+        (",V1,V2,V3\n1,0,1,0\n2,0,0,1\n3,0,0,0\n", {}, "V1>V2 V2>V3"),
         ("from,to\n4.0,5.0\n", {}, "4.0>5.0"),
         ("from,to\n4.0,4\n4.1,4\n", {}, "4.0>4 4.1>4"),
         ("from,to\nZoe\u0308,a\na,Zoë\n", {}, "Zoë>a a>Zoë"),
