@@ -44,6 +44,7 @@ def read_edge_list(document: Document, source: Choice, target: Choice, may_be_ma
     header = document.header
     document.header = False if header and counts.SIGN.match(document.text) else header
     table, document.header = read_table(document, recognise), header
+    document.text = ""  # Frees its memory, as the table holds all that is needed.
     if table.width < 2:
         raise table.error(0, "an arc needs two nodes, but there is one column. Pass separator=.")
     is_unguided = (source, target) == (None, None) and not recognise(table.names)

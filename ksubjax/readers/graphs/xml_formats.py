@@ -13,7 +13,7 @@ from ksubjax.readers.text import Document
 
 SIGN = re.compile(r"\A\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf))", re.IGNORECASE)
 
-_BLOCK = 2**20
+_BLOCK = 2**15  # Small, so that elements die young and spare the garbage collector.
 _WRAPPERS = ("nodes", "edges", "attvalues")
 _UNDIRECTED = ("undirected", "mutual", "false", "0")
 

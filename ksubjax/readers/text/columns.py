@@ -45,12 +45,12 @@ class Column:
         return self._test("match_substring_regex", pattern)
 
     def whole_numbers(self, *, as_typed: bool = False) -> np.ndarray | None:
-        """int64[rows], if every cell is a few digits, and with `as_typed` none is like 007."""
-        lengths = self.lengths()
-        if lengths.max(initial=0) > 18 or not self._test("ascii_is_decimal").all():
+        """[rows] integers, if every cell is a few digits, and with `as_typed` none is like 007."""
+        longest = (lengths := self.lengths()).max(initial=0)
+        if longest > 18 or not self._test("ascii_is_decimal").all():
             return None
         is_padded = as_typed and (lengths[self._test("starts_with", "0")] > 1).any()
-        return None if is_padded else _numpy(self.cells, "int64")
+        return None if is_padded else _numpy(self.cells, "int32" if longest < 10 else "int64")
 
     def plain_numbers(self, decimal: str | None) -> np.ndarray:
         """float64[rows], with NaN for any cell that is not plainly a number."""
@@ -106,13 +106,12 @@ def number_cells(*columns: Column) -> tuple[np.ndarray, list[str]]:
         encoded = cells.dictionary_encode().combine_chunks()
         numbers = np.split(_numpy(encoded.indices, "int32"), len(columns))
         distinct = encoded.dictionary
-    keys = np.stack(numbers, axis=1).ravel()
-    first = first_places(keys)
+    first = first_places(keys := np.stack(numbers, axis=1).ravel())
     firsts = np.flatnonzero(first == np.arange(len(keys), dtype=np.int32))
     labels = _arrow(keys[firsts]) if distinct is None else distinct.take(_arrow(keys[firsts]))
-    ranks = np.empty(len(keys), np.int32)
+    ranks = np.empty(firsts.max(initial=0) + 1, np.int32)
     ranks[firsts] = np.arange(len(firsts))
-    return ranks.take(first).reshape(-1, len(columns)), labels.cast("string").to_pylist()
+    return ranks[first].reshape(-1, len(columns)), labels.cast("string").to_pylist()
 
 
 def first_places(keys: np.ndarray) -> np.ndarray:
@@ -122,8 +121,8 @@ def first_places(keys: np.ndarray) -> np.ndarray:
     slots = keys if (largest := int(keys.max(initial=0))) < size else keys % size
     winners = np.full(min(size, largest + 1), len(keys), np.int32)
     np.minimum.at(winners, slots, np.arange(len(keys), dtype=np.int32))
-    first = winners.take(slots)
-    if slots is not keys and (lost := np.flatnonzero(keys.take(first) != keys)).size:
+    first = winners[slots]
+    if slots is not keys and (lost := np.flatnonzero(keys[first] != keys)).size:
         first[lost] = lost[first_places(keys[lost])]
     return first
 

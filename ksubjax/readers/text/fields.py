@@ -47,7 +47,7 @@ def remove_comments(document: Document, marks: str | None) -> None:
     cleared, count = comment.subn("", text)
     if among := count - len(document.remarks):
         document.note(f"Skipped {counted(among, 'comment')} among the rows.")
-    document.text = cleared + document.text[len(text) :]
+    document.text = document.text.replace(text, cleared, 1)
 
 
 def find_separator(document: Document) -> str:
