@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 from xml.parsers import expat
 
 import numpy as np
@@ -18,7 +19,8 @@ _WRAPPERS = ("nodes", "edges", "attvalues")
 _UNDIRECTED = ("undirected", "mutual", "false", "0")
 
 
-class _Element(NamedTuple):
+@dataclass(slots=True)
+class _Element:
     tag: str
     values: dict[str, str]
     line: int
@@ -37,7 +39,7 @@ def read_xml(document: Document, label: str | None = None) -> Arcs:
     own, usual = ("type", "defaultedgetype") if is_gexf else ("directed", "edgedefault")
 
     def pairs(element: _Element, inline: str) -> Pairs:
-        yield from (pair for pair in element.values.items() if is_gexf and pair[0] == inline)
+        yield from (p for p in element.values.items() if p[0] == inline) if is_gexf else ()
         for data, text in element.data:
             key = data.get("key") or data.get("for") or data.get("id", "")
             name = names.get((element.tag, key)) or names.get(("all", key), key)
@@ -67,8 +69,7 @@ def read_xml(document: Document, label: str | None = None) -> Arcs:
 
 def _elements(document: Document) -> Iterator[_Element]:
     """Each element in the order in which it opens, a block at a time so that no tree is held."""
-    text = document.text.lstrip()
-    above = document.line_at(len(document.text) - len(text)) - 1
+    above = document.line_at(len(document.text) - len(text := document.text.lstrip())) - 1
     opened, ready, pieces = [_Element("", {}, 0, None, [])], list[_Element](), list[str]()
 
     def start(tag: str, values: dict[str, str]) -> None:
@@ -94,7 +95,7 @@ def _elements(document: Document) -> Iterator[_Element]:
         for offset in range(0, len(text), _BLOCK):
             parser.Parse(text[offset : offset + _BLOCK])
             # A node, edge or key that is still open may gain data in the next block.
-            waiting = {id(e) for e in opened if e.tag in ("node", "edge", "key", "attribute")}
+            waiting = {id(e) for e in opened[:9] if e.tag in ("node", "edge", "key", "attribute")}
             count = next((i for i, e in enumerate(ready) if id(e) in waiting), len(ready))
             yield from ready[:count]
             del ready[:count]
