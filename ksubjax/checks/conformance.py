@@ -15,11 +15,13 @@ from jax import Array
 from ksubjax.algos import Algorithm
 from ksubjax.constraints import Unconstrained
 from ksubjax.envs import Environment
+from ksubjax.envs.base import play_listed
 from ksubjax.offline.evaluation import has_value
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
 from ksubjax.space import Space
 from ksubjax.support.arrays import indices
+from ksubjax.support.pairs import listed_on_host, stands_in
 
 _MOST_ROUNDS = 10_000
 
@@ -48,7 +50,7 @@ def _same(first: Any, second: Any) -> bool:
 
 
 def environment(env: Environment) -> None:
-    """Checks shapes, the reward range, `jit`, `vmap`, independence of plays, and `value`."""
+    """Checks shapes, the reward range, `jit`, `vmap`, independence, `play_pairs` and `value`."""
     space = Problem(env, Unconstrained()).space
     (n, k), (low, high), key = space.shape, space.reward_range, jax.random.key(0)
     rounding, random = 1e-5 * max(abs(low), abs(high)), np.random.RandomState(0)
@@ -91,6 +93,20 @@ def environment(env: Environment) -> None:
     if space.empty_is_zero:
         demand(
             abs(rewards[:, 0].mean()) <= tolerance[0], "empty_is_zero is set, but f(0) is not 0."
+        )
+    if stands_in(env, "play_pairs", "play"):
+        lists = np.pad(
+            listed_on_host(np.asarray(actions), k, n), [(0, 0), (0, 1)], constant_values=-1
+        )
+        shuffled = np.take_along_axis(lists, random.random_sample(lists.shape).argsort(axis=1), 1)
+        with demanding("play_pairs must work under jit and vmap."):
+            others = jax.jit(jax.vmap(play_listed, (None, 0, None)))(env, keys, shuffled)
+        demand(
+            np.all(
+                np.abs(np.asarray(others, float).mean(axis=0) - rewards.mean(axis=0))
+                <= 1.5 * tolerance
+            ),
+            "play_pairs must have the mean of play, whatever the order of its pairs and padding.",
         )
     if has_value(env):
         with demanding("value must work under jit."):

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ksubjax.support.pairs import expand, stands_in
+from ksubjax.support.pairs import expand, listed, stands_in
 from ksubjax.support.pytree import Pytree, host, static
 
 
@@ -28,7 +28,7 @@ class Environment(Pytree):
     """A source of noisy total rewards. Subclass it, declare array fields and define `play`.
 
     Where the mean reward has a closed form, also define `value(actions) -> float32[B]`. Where a
-    play can cost less than n, also define `play_pairs(key, pairs)`, for listed actions.
+    play can cost less than n, define `play_pairs(key, pairs)`, for listed actions, too or instead.
 
     Attributes:
       num_items: n.
@@ -56,6 +56,9 @@ class Environment(Pytree):
 
     def play(self, key: Array, actions: ArrayLike) -> Array:
         """float32[B] rewards of B independent plays of `actions`: int32[B, n]."""
+        if stands_in(self, "play_pairs", "play"):
+            pairs = listed(checked_actions(self, actions), self.num_types)
+            return self.play_pairs(key, pairs)  # type: ignore[attr-defined]
         raise NotImplementedError(f"{type(self).__name__} must define play(key, actions).")
 
 

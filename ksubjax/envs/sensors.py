@@ -62,9 +62,6 @@ class SensorPlacement(Environment):
         entropy = math.log2(window) - jnp.asarray(increments, jnp.float32)[counts].sum(axis=1)
         return jnp.where(counts[:, 0] == window, 0, entropy)
 
-    def play(self, key: Array, actions: ArrayLike) -> Array:
-        return self.play_pairs(key, listed(checked_actions(self, actions), self.num_types))
-
     def play_pairs(self, key: Array, pairs: Array) -> Array:
         starts = (randomness.bits(key, len(pairs)) % self._num_windows).astype(jnp.int32)
         return self._entropy(pairs, starts)
