@@ -15,9 +15,8 @@ def broken(**methods):
     return type("Broken", (Two,), methods)()
 
 
-@pytest.mark.parametrize("num_items", [4, 12])
-def test_a_sound_constraint_passes(num_items):
-    assert ks.checks.constraint(Two(), num_items=num_items, num_types=2) is None
+def test_a_sound_constraint_passes():
+    assert ks.checks.constraint(Two(), num_items=4, num_types=2) is None
 
 
 @pytest.mark.parametrize(

@@ -179,6 +179,16 @@ def test_too_many_pairs_are_refused(write):
         ks.read_problem(path)
 
 
+def test_features_come_from_the_graph_or_a_file(write, tmp_path):
+    problem = ks.read_problem(write(PROBLEM))
+    (tmp_path / "facts.csv").write_text("user,age\nz,30\nx,10\ny,20\n")
+    path = write('[policy]\nkind = "adaptive"\nfeatures = ["degree", "facts.csv"]')
+    found = [
+        np.ravel(p.features).tolist() for p in ks.read_policies(path, problem=problem).values()
+    ]
+    assert found == [[1, 1, 0], [10, 20, 30]]
+
+
 def test_local_search_names_its_start(write):
     text = '[policy]\nkind = "racing"\n[algorithm]\nkind = "local-search"\nstart = "lazy-greedy"'
     (policy,) = ks.read_policies(write(text)).values()
@@ -201,8 +211,8 @@ def test_lists_sweep_settings(write):
         ('[policy]\nkind = "cetc"\nagent = 2', "Did you mean 'agents'"),
         ('[policy]\nkind = "cetc"\nm = "2"', "m: .*integer"),
         ('[policy]\nkind = "cetc"\nm = []', "from 1 to 1,000"),
-        ('[policy]\nkind = "adaptive"\nm = 2', "has no settings"),
-        ('[policy]\nkind = "random"\n[algorithm]\nkind = "greedy"', "only cetc and racing"),
+        ('[policy]\nkind = "random"\nm = 2', "has no settings"),
+        ('[policy]\nkind = "random"\n[algorithm]\nkind = "greedy"', "only .*cetc.* run an offline"),
     ],
 )
 def test_a_faulty_policy_is_named(text, cause, write):

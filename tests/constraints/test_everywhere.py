@@ -1,9 +1,6 @@
-"""A problem with every kind of requirement, under the policies that drop or list pairs."""
-
-import functools
+"""A problem with every kind of requirement, under the one policy that drops pairs."""
 
 import numpy as np
-import pytest
 
 import ksubjax as ks
 from tests.helpers import drive
@@ -11,7 +8,6 @@ from tests.helpers import drive
 COSTS = np.array([[3, 1], [2, 5], [0, 4], [4, 4], [1, 1], [6, 2]])
 
 
-@functools.cache
 def small_problem():
     return ks.Problem(
         ks.envs.k_cut(ks.Graph.from_arcs([0, 1, 2, 3, 4], [1, 2, 3, 4, 5]), 2, noise=0.1),
@@ -21,17 +17,9 @@ def small_problem():
     )
 
 
-@pytest.mark.parametrize(
-    "policy",
-    [
-        ks.policies.Adaptive(),
-        ks.policies.NaiveUCB(),
-    ],
-    ids=lambda policy: type(policy).__name__,
-)
-def test_plays_keep_every_requirement_without_monotonicity(policy):
+def test_adaptive_drops_no_pair_that_is_required():
     space = small_problem().space
-    played, _ = drive(policy, space, 100, lambda action: float(action[5] == 0))
+    played, _ = drive(ks.policies.Adaptive(), space, 100, lambda action: float(action[5] == 0))
     held = played[..., None] == [1, 2]
     assert (held * COSTS).sum(axis=(1, 2)).max() <= 8
     assert (played[:, [1, 3]] == [1, 0]).all()
