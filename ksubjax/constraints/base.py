@@ -127,7 +127,10 @@ class Constraint(abc.ABC):
         return shown if len(shown) <= 80 and " at 0x" not in shown else type(self).__name__
 
     def linear_limits(self, num_items: int, num_types: int) -> tuple[Limit, ...]:
-        """Limits that, with the demands, say exactly which answers are feasible; or else none."""
+        """Limits that every feasible assignment keeps.
+
+        Those of the library's own constraints say, with the demands, exactly what is final.
+        """
         return ()
 
     def final_demands(self, num_items: int, num_types: int) -> Demands | None:

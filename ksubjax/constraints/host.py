@@ -32,7 +32,7 @@ class Host:
             told = stands_in(part, "linear_limits", "feasible")
             limits = part.linear_limits(*self.shape) if told else ()
             self.limits += tuple(Limit(*map(np.asarray, limit)) for limit in limits)
-            self.opaque += [] if limits else [part]
+            self.opaque += [] if limits and not part.runs_own_code() else [part]
         each = [d for part in parts if (d := part.final_demands(*self.shape)) is not None]
         columns = zip(Demands.none(*self.shape), *each, strict=True)
         self.demands = Demands(*(np.max(column, axis=0) for column in columns))

@@ -100,6 +100,15 @@ def test_just_the_requirements_that_clash_are_named(constraint, choices, clash):
         problem_of(constraint, **choices)
 
 
+def test_a_users_limits_do_not_stand_in_for_feasible():
+    class Bounded(NoMusic):
+        def linear_limits(self, num_items, num_types):
+            return c.TotalSize(3).linear_limits(num_items, num_types)
+
+    with pytest.raises(ValueError, match="breaks Bounded"):
+        problem_of(Bounded()).check([2, 0, 0])
+
+
 def test_an_answer_is_found_where_taking_the_cheapest_first_fails():
     money = c.Knapsack([[1, 2], [2, 9], [9, 9]], 4)
     space = problem_of(money & c.Fair(2, least=1)).space
