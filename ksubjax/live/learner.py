@@ -1,62 +1,49 @@
 """A policy that suggests actions and is told what they earned."""
 
 import dataclasses
+import hashlib
+import itertools
+import json
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Literal
 
 from ksubjax.constraints import Constraint
 from ksubjax.constraints.binding import bind
-from ksubjax.live import snapshot as snapshots
-from ksubjax.live.snapshot import Snapshot
-from ksubjax.live.stepping import Stepper
+from ksubjax.live import context as contexts
+from ksubjax.live import entries, past, reports
+from ksubjax.live.entries import Suggestion
+from ksubjax.live.journal import Journal
+from ksubjax.live.pilot import Pilot
+from ksubjax.live.reports import Estimate
+from ksubjax.live.setup import REVISABLE, Setup, split
 from ksubjax.policies import Adaptive, Policy
-from ksubjax.policies.base import MOST_STEPS
-from ksubjax.solution import labelled
-from ksubjax.space import Space
-from ksubjax.storage.descriptions import describe, has_own_code, plain_labels, rebuild
-from ksubjax.support import precision, validation
-from ksubjax.support.files import write_atomically
-from ksubjax.support.locks import lock_file, locked
-from ksubjax.support.pairs import expand_on_host
-from ksubjax.support.randomness import MOST_SEED
+from ksubjax.support import validation
+from ksubjax.support.labels import listing, warn
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
-
-@dataclasses.dataclass(frozen=True)
-class Suggestion:
-    """One play to make.
-
-    Attributes:
-      number: its place in the experiment, from 1. Its reward is recorded under this.
-      labels: the type of each item to assign.
-      assignment: int32[n], the same as numbers.
-    """
-
-    number: int
-    labels: dict[Hashable, Hashable] = dataclasses.field(hash=False)
-    assignment: np.ndarray = dataclasses.field(repr=False, compare=False)
+_AS_IT_IS: Any = ...
 
 
 class Learner:
     """Runs a policy on a real system: `suggest`, try it, `record` the reward, and repeat.
 
-    It drives the same policy code as `simulate` does with the same seed.
+    Every change is checked first, and is taken whole or not at all.
 
     Args:
       items: the labels of the n items.
       types: the labels of the k types.
       constraint: which assignments are feasible.
-      reward_range: (low, high), which holds every reward.
-      horizon: how many steps the experiment will last.
-      policy: `Adaptive()` by default.
+      reward_range: (low, high), which holds every reward. Most policies can do without.
+      horizon: how many steps the experiment will last. Most policies can do without.
+      policy: by default `Adaptive`, refitted after every play.
       fixed: items, or (item, type) pairs, that every play holds.
       forbidden: those that none may hold.
+      half_life: for effects that drift, the number of plays after which one counts for half.
       monotone: whether assigning one more item never lowers the mean reward.
       empty_is_zero: whether assigning nothing is known to earn 0.
       seed: the source of the policy's own randomness.
@@ -69,49 +56,42 @@ class Learner:
         types: Iterable[Hashable],
         constraint: Constraint,
         *,
-        reward_range: tuple[float, float],
-        horizon: int,
+        reward_range: tuple[float, float] | None = None,
+        horizon: int | None = None,
         policy: Policy | None = None,
         fixed: Any = None,
         forbidden: Any = None,
+        half_life: float | None = None,
         monotone: bool = True,
         empty_is_zero: bool = False,
         seed: int = 0,
         autosave: str | os.PathLike[str] | None = None,
     ) -> None:
-        policy = Adaptive() if policy is None else policy
+        policy = Adaptive(refit=1) if policy is None else policy
         if not isinstance(policy, Policy):
             raise TypeError(f"policy must be one such as ks.policies.Adaptive(), not {policy!r}.")
-        self.items = validation.distinct_labels("items", items)
-        self.types = validation.distinct_labels("types", types)
-        known = {"monotone": bool(monotone), "empty_is_zero": bool(empty_is_zero)}
-        constraint = bind(constraint, self.items, self.types, fixed=fixed, forbidden=forbidden)
-        space = self._space(constraint, reward_range=reward_range, **known)
-        precision.warn_if_coarse(space.reward_range)
-        horizon = validation.whole_number("horizon", horizon, least=1, most=MOST_STEPS)
-        seed = validation.whole_number("seed", seed, most=MOST_SEED)
-        self._stepper = Stepper(policy.resolve(space, horizon), space, horizon)
-        self._settings: dict[str, Any] = {
-            "items": plain_labels(self.items),
-            "types": plain_labels(self.types),
-            "constraint": describe(constraint, {}),
-            "policy": describe(self._stepper.policy, {}),
-            "space": {"reward_range": list(space.reward_range), **known},
-            "horizon": horizon,
-            "seed": seed,
-        }
-        self._snapshot = self._stepper.first(seed)
-        self._path = None if autosave is None else Path(autosave)
-        if self._path is not None:
-            with locked(lock_file(self._path)):
-                if self._path.exists():
-                    raise FileExistsError(f"{self._path} exists. Load it, or choose another name.")
-                self.save(self._path)
+        items = validation.distinct_labels("items", items)
+        types = validation.distinct_labels("types", types)
+        setup = Setup(
+            items=items,
+            types=types,
+            **split(bind(constraint, items, types, fixed=fixed, forbidden=forbidden)),
+            policy=policy.with_labels(items),
+            monotone=bool(monotone),
+            empty_is_zero=bool(empty_is_zero),
+            reward_range=reward_range,
+            horizon=horizon,
+            half_life=half_life,
+            seed=seed,
+        ).resolved()
+        Pilot.try_out(setup)
+        self._follow(Journal.start(setup, None if autosave is None else Path(autosave)))
+        if half_life is not None:
+            self._warn(self._pilot.cannot("forget"))
 
-    def _space(self, constraint: Constraint, **known: Any) -> Space:
-        return Space(
-            num_items=len(self.items), num_types=len(self.types), constraint=constraint, **known
-        )
+    def _follow(self, journal: Journal) -> None:
+        self._journal, self._pilot, self._sceptic = journal, Pilot(journal), reports.Sceptic()
+        self.items, self.types = journal.setup.items, journal.setup.types
 
     @classmethod
     def load(
@@ -131,153 +111,348 @@ class Learner:
           constraint: the same constraint again, likewise.
         """
         self = object.__new__(cls)
-        self._settings, snapshot, version = snapshots.read(Path(path))
-        self._path = Path(path) if autosave else None
-        saved = self._settings
-        parts: dict[str, Any] = {}
-        for name, given in (("policy", policy), ("constraint", constraint)):
-            if has_own_code(saved[name]) != (given is not None):
-                fault = "already, so leave out" if given else "only by name. Pass it again as"
-                raise ValueError(f"{path} holds its {name} {fault} {name}=.")
-            parts[name] = given or rebuild(saved[name], {})
-        self.items, self.types = rebuild(saved["items"], {}), rebuild(saved["types"], {})
-        if constraint is not None:  # The file does hold what was fixed and forbidden.
-            bound = bind(constraint, self.items, self.types)
-            for part in saved["constraint"].get("with", {}).get("parts", ()):
-                if part.get("call") == "constraints.Decisions":
-                    bound &= rebuild(part, {})
-            parts["constraint"] = bound
-        space, horizon = self._space(parts["constraint"], **saved["space"]), saved["horizon"]
-        resolved = parts["policy"] if policy is None else policy.resolve(space, horizon)
-        self._stepper = Stepper(resolved, space, horizon)
-        self._snapshot = self._up_to_date(snapshot, version)
+        self._follow(Journal.open(Path(path), {"policy": policy, "constraint": constraint}))
+        if not autosave:
+            self._journal.log = None
         if policy is not None or constraint is not None:
-            self._stepper.check(self._snapshot)
+            self._pilot.stepper()  # It raises if the saved state is another policy's.
         return self
 
-    def _up_to_date(self, snapshot: Snapshot, version: int) -> Snapshot:
-        if version == snapshots.FORMAT_VERSION:
-            return snapshot
-        from ksubjax.live.migration import from_version_1
-
-        return from_version_1(self._stepper, snapshot, self._settings["seed"])
-
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the whole learner to one file, atomically."""
-        write_atomically(Path(path), snapshots.to_bytes(self._settings, self._snapshot))
+        """Writes the whole learner to one file, atomically, and a copy beside it."""
+        self._journal.save(Path(path))
 
-    def suggest(self) -> Suggestion:
-        """The first play that has no reward yet. Asking again gives the same one."""
-        for suggestion in self.suggest_batch(1):
+    def suggest(self, *, new: bool = False) -> Suggestion:
+        """The first play that has no reward yet. Asking again gives the same one.
+
+        With `new` it is always another play, however many rewards are late.
+        """
+        for suggestion in self.suggest_batch(1, new=new):
             return suggestion
-        raise ValueError(f"The experiment is over: all {self.num_recorded:,} plays are recorded.")
-
-    def suggest_batch(self, size: int | None = None) -> list[Suggestion]:
-        """Up to `size` plays that have no reward yet; by default, all that need no feedback."""
-        most = None if size is None else validation.whole_number("size", size, least=1)
-
-        def waiting(snapshot: Snapshot) -> list[int]:
-            return np.flatnonzero(np.isnan(snapshot.rewards))[:most].tolist()
-
-        def ask(snapshot: Snapshot) -> Snapshot:
-            asked = max(waiting(snapshot), default=-1) + 1
-            return (
-                dataclasses.replace(snapshot, asked=asked) if asked > snapshot.asked else snapshot
+        if self.phase == "finished":
+            raise ValueError(
+                f"The experiment is over: all {self._journal.campaign.spent:,} plays are made. "
+                "To go on, revise the horizon."
             )
+        cause = f"{self._setup.policy_name} needs their rewards before it can go on"
+        if self._journal.campaign.spent >= self._setup.num_plays:
+            cause = "the horizon allows no more"
+        raise ValueError(f"Plays {listing(self.waiting)} are waiting, and {cause}.")
 
-        self._change(ask)
-        return [self._suggestion(row) for row in waiting(self._snapshot)]
+    def suggest_batch(self, size: int | None = None, *, new: bool = False) -> list[Suggestion]:
+        """Up to `size` plays that have no reward yet; by default, all that need no feedback.
 
-    def record(self, suggestion: Suggestion | int, reward: float) -> None:
-        """Takes the reward of a suggested play, given by itself or by its number."""
-        self.record_batch([(suggestion, reward)])
+        With `new`, those that were suggested before are left out.
+        """
+        most = None if size is None else validation.whole_number("size", size, least=1)
+        with self._journal.changing():
+            campaign, setup = self._journal.campaign, self._setup
+            plays = [] if new else list(itertools.islice(campaign.waiting.values(), most))
+            if len(plays) != most:
+                plays += self._pilot.suggest(most and most - len(plays), new)
+        return [Suggestion(p.number, setup.labelled(p.pairs), setup.dense(p.pairs)) for p in plays]
+
+    def record(
+        self,
+        suggestion: Suggestion | int,
+        reward: float,
+        *,
+        played: Any = None,
+        context: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Takes the reward of a suggested play, and warns if it is far from what was expected.
+
+        Args:
+          suggestion: the play, or its number. One that was skipped may still be recorded.
+          reward: what it earned.
+          played: the type of each item that was really assigned, if that was something else.
+          context: numbers, dates and categories that bear on the reward, by name.
+        """
+        self._record([(suggestion, reward, played, context)])
 
     def record_batch(
         self, rewards: Mapping[Any, float] | Iterable[tuple[Suggestion | int, float]]
     ) -> None:
         """Takes (suggestion, reward) pairs, or a mapping. If one is refused, so are all."""
-        pairs = list(rewards.items() if isinstance(rewards, Mapping) else rewards)
-        low, high = self._stepper.space.reward_range
+        pairs = rewards.items() if isinstance(rewards, Mapping) else rewards
+        self._record([(play, reward, None, None) for play, reward in pairs])
 
-        def take(snapshot: Snapshot) -> Snapshot:
-            known = snapshot.rewards.copy()
-            for play, reward in pairs:
-                number = validation.whole_number("A play's number", getattr(play, "number", play))
-                foreign = isinstance(play, Suggestion) and number <= snapshot.asked
-                if not 1 <= number <= snapshot.asked or (
-                    foreign and play != self._suggestion(number - 1)
-                ):
-                    raise ValueError(f"Play {number} was never suggested, so it has no reward.")
-                if not np.isnan(earlier := known[number - 1]):
+    def _record(self, told: list[tuple[Any, Any, Any, Any]]) -> None:
+        with self._journal.changing():
+            taken: dict[int, dict[str, Any]] = {}
+            for given, *facts in told:
+                play = entries.find(self._setup, self._journal.campaign, given)
+                if (earlier := taken.get(play.number, {}).get("reward", play.reward)) is not None:
                     raise ValueError(
-                        f"Play {number} is recorded already, with the reward {earlier:g}."
+                        f"Play {play.number} is recorded already, with the reward {earlier:.15g}. "
+                        "To change that, correct it."
                     )
-                name = f"The reward of play {number}"
-                reward = int(reward) if isinstance(reward, bool | np.bool_) else reward  # A click.
-                known[number - 1] = validation.real_number(name, reward, least=low, most=high)
-            return self._stepper.advanced(dataclasses.replace(snapshot, rewards=known))
+                new = entries.entry(self._setup, play.number, f"play {play.number}", *facts)
+                if new.get("pairs") == list(play.pairs):
+                    del new["pairs"]
+                taken[play.number] = new
+            notes = self._take("record", list(taken.values()))
+        self._warn(notes)
 
-        self._change(take)
+    def correct(
+        self,
+        play: Suggestion | int,
+        reward: float | None = None,
+        *,
+        played: Any = None,
+        context: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Replaces the reward of a play, what was played, or its context. The rest stays."""
+        if reward is None and played is None and context is None:
+            raise ValueError("Give the right reward, what was really played, or the context.")
+        with self._journal.changing():
+            old = entries.find(self._setup, self._journal.campaign, play)
+            if old.reward is None:
+                raise ValueError(f"Play {old.number} has no reward to correct. Record it.")
+            facts = old.reward if reward is None else reward, played, context
+            new = entries.entry(self._setup, old.number, f"play {old.number}", *facts)
+            notes = self._take("correct", [new], replaced=old.context if "context" in new else {})
+        self._warn(notes)
 
-    def _change(self, update: Callable[[Snapshot], Snapshot]) -> None:
-        """Applies `update`. With a file, it builds on what the file holds, and writes first."""
-        if self._path is None:
-            self._snapshot = update(self._snapshot)
-            return
-        with locked(lock_file(self._path)):
-            settings, saved, version = snapshots.read(self._path)
-            if settings != self._settings:
-                raise ValueError(f"{self._path} now holds another learner.")
-            self._snapshot = saved = self._up_to_date(saved, version)
-            if (updated := update(saved)) is not saved:
-                write_atomically(self._path, snapshots.to_bytes(settings, updated))
-            self._snapshot = updated
+    def skip(self, play: Suggestion | int, *, discard: bool = False) -> None:
+        """Gives up on the reward of a play. Its step of the horizon is spent all the same.
 
-    def _suggestion(self, row: int) -> Suggestion:
-        (action,) = expand_on_host(self._snapshot.pairs[row, None], *self._stepper.space.shape)
-        return Suggestion(row + 1, labelled(action, self.items, self.types), action)
+        With `discard`, a reward that it has is set aside, as for a day that turned out freakish.
+        """
+        with self._journal.changing():
+            old = entries.find(self._setup, self._journal.campaign, play)
+            if old.reward is not None and not discard:
+                raise ValueError(
+                    f"Play {old.number} is recorded already, with the reward {old.reward:.15g}. "
+                    "Correct it, or skip it with discard=True."
+                )
+            if old.status in ("skipped", "withdrawn"):
+                return
+            self._journal.add("skip", plays=[{"number": old.number}])
+        self._warn(self._pilot.set_aside() if discard else [])
+
+    def observe(
+        self, labels: Any, reward: float, *, context: Mapping[str, Any] | None = None
+    ) -> int:
+        """Takes a play that was never suggested, and gives its number. It need not be feasible."""
+        if labels is None:
+            raise ValueError("Give the type of each item that was assigned, or {} for none.")
+        return self._observe([past.PastPlay("", labels, reward, context)])[0]
+
+    def observe_batch(
+        self,
+        table: "pd.DataFrame | str | os.PathLike[str]",
+        *,
+        reward: str = "reward",
+        context: Sequence[str] | None = None,
+        **options: Any,
+    ) -> list[int]:
+        """Takes past plays, oldest first, and gives their numbers. If one is refused, so are all.
+
+        Args:
+          table: a DataFrame or a file, with a row for each play. It has a column for each item
+            that holds its type or nothing; or one named "labels", as `history` has.
+          reward: the name of the column of rewards.
+          context: the names of the columns of context; by default, all the others.
+          **options: for a file, `read_graph`'s encoding, sheet, separator, decimal and comments.
+        """
+        return self._observe(past.read(self._setup, table, reward, context, options))
+
+    def _observe(self, rows: list[past.PastPlay]) -> list[int]:
+        with self._journal.changing():
+            campaign, facts = self._journal.campaign, {}
+            numbers = list(range(len(campaign.plays) + 1, len(campaign.plays) + 1 + len(rows)))
+            places = [row.place or f"play {n}" for n, row in zip(numbers, rows, strict=True)]
+            new = [
+                entries.entry(self._setup, number, place, row.reward, row.labels, row.context)
+                for number, place, row in zip(numbers, places, rows, strict=True)
+            ]
+            if len(new) > 2:  # Counting a table twice would make the learner too sure.
+                contents = json.dumps([one | {"number": 0} for one in new], sort_keys=True)
+                facts["digest"] = hashlib.sha256(contents.encode()).hexdigest()[:16]
+                first = campaign.imports.get(facts["digest"])
+                if first and any(
+                    p.reward is not None for p in campaign.plays[first - 1 :][: len(new)]
+                ):
+                    raise ValueError(f"These plays were taken already, from play {first} on.")
+            notes = self._take("observe", new, places=places, **facts)
+        self._warn(notes)
+        return numbers
+
+    def _take(
+        self,
+        kind: str,
+        new: list[dict[str, Any]],
+        *,
+        places: Sequence[str] = (),
+        replaced: contexts.Context | None = None,
+        **facts: Any,
+    ) -> list[str]:
+        """Logs plays with rewards, and gives what there is to warn of."""
+        if not new:
+            return []
+        campaign, pilot = self._journal.campaign, self._pilot
+        places = places or [f"Play {one['number']}" for one in new]
+        given = [
+            (at, one["context"]) for at, one in zip(places, new, strict=True) if "context" in one
+        ]
+        has_context = any(context for _, context in given)
+        notes = campaign.vocabulary.check(given, replaced or {}) if has_context else []
+        if has_context and not campaign.vocabulary:
+            notes += pilot.cannot("take out context")
+        if kind == "observe":
+            notes += pilot.cannot("use past data")
+        elif kind == "record" and any("pairs" in one for one in new):
+            notes += pilot.cannot(
+                "use a play that it did not ask for, and will ask for its own again"
+            )
+        is_late = kind == "record" and any(one["number"] not in campaign.waiting for one in new)
+        self._journal.add(kind, plays=new, **facts)
+        if kind == "correct" or is_late:
+            self._sceptic, notes = reports.Sceptic(), notes + pilot.set_aside()
+        plays = [campaign.plays[one["number"] - 1] for one in new]
+        return notes + self._sceptic.doubts(self._setup, campaign, plays)
+
+    @staticmethod
+    def _warn(notes: list[str]) -> None:
+        for note in dict.fromkeys(notes):
+            warn(note)
+
+    def revise(
+        self,
+        *,
+        horizon: int | None = _AS_IT_IS,
+        reward_range: tuple[float, float] | None = _AS_IT_IS,
+        fixed: Any = _AS_IT_IS,
+        forbidden: Any = _AS_IT_IS,
+        half_life: float | None = _AS_IT_IS,
+    ) -> None:
+        """Replaces the settings that are given, and keeps all that was learnt. None removes one.
+
+        A waiting play that is no longer allowed is withdrawn, but its reward may still be recorded.
+        """
+        values = (horizon, reward_range, half_life, fixed, forbidden)
+        given = {name: x for name, x in zip(REVISABLE, values, strict=True) if x is not _AS_IT_IS}
+        with self._journal.changing():
+            campaign, old = self._journal.campaign, self._setup
+            for name in given.keys() & {"fixed", "forbidden"}:
+                given[name] = old.choices(name, given[name])
+            new = dataclasses.replace(old, **given).resolved()
+            settings = new.settings()
+            changes = {n: settings[n] for n in REVISABLE if settings[n] != campaign.settings[n]}
+            if not changes:
+                return
+            withdrawn = entries.withdrawn_by(new, campaign)
+            Pilot.try_out(new)
+            self._journal.add("revise", settings=changes, plays=[{"number": n} for n in withdrawn])
+            self._journal.setup = new
+        notes = self._pilot.after_revising(changes)
+        if withdrawn:
+            notes.append(
+                f"Withdrew play(s) {listing(withdrawn)}, as they are no longer allowed. If one was "
+                "made, its reward can still be recorded."
+            )
+        self._warn(notes)
+
+    @property
+    def _setup(self) -> Setup:
+        return self._journal.setup
 
     @property
     def policy(self) -> Policy:
         """The policy, with its defaults filled in."""
-        return self._stepper.policy
+        return self._setup.policy
 
     @property
-    def horizon(self) -> int:
-        return self._stepper.horizon
+    def horizon(self) -> int | None:
+        return self._setup.horizon
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The values of all that `revise` can change."""
+        return reports.revisable(self._setup, {n: getattr(self._setup, n) for n in REVISABLE})
 
     @property
     def num_recorded(self) -> int:
-        return int(np.sum(~np.isnan(self._snapshot.rewards)))
+        """How many plays have a reward that counts, past data included."""
+        return self._journal.campaign.num_rewards
 
     @property
     def waiting(self) -> list[int]:
         """The numbers of the suggested plays that have no reward yet."""
-        suggested = self._snapshot.rewards[: self._snapshot.asked]
-        return (np.flatnonzero(np.isnan(suggested)) + 1).tolist()
+        return list(self._journal.campaign.waiting)
 
     @property
     def phase(self) -> str:
         """One of "exploring", "committed" and "finished"."""
-        if self.num_recorded == self._stepper.num_plays:
+        if self._journal.campaign.spent >= self._setup.num_plays and not self.waiting:
             return "finished"
-        return "committed" if self._snapshot.committed else "exploring"
+        return "committed" if self._pilot.committed else "exploring"
 
     @property
     def best(self) -> dict[Hashable, Hashable]:
-        """The type of each item in the best assignment so far."""
-        pairs = self._stepper.solution(self._snapshot)[None]
-        return labelled(
-            expand_on_host(pairs, *self._stepper.space.shape)[0], self.items, self.types
-        )
+        """The type of each item in the best assignment so far. It is empty before any reward."""
+        return self._setup.labelled(self._pilot.best())
+
+    def estimate(
+        self,
+        labels: Any = None,
+        *,
+        versus: Any = None,
+        context: Mapping[str, Any] | None = None,
+        confidence: float = 0.95,
+    ) -> Estimate:
+        """The mean reward of an assignment, with an interval.
+
+        Args:
+          labels: the type of each item; by default, `best`.
+          versus: another assignment, whose value is to be taken off. `{}` is assigning nothing.
+          context: that of the reward. What it leaves out is at its average so far.
+          confidence: the chance that the interval holds the true value.
+        """
+        setup, model = self._setup, self._pilot.model()
+        action = self._pilot.best() if labels is None else setup.action("labels", labels)
+        other = None if versus is None else setup.action("versus", versus)
+        known = contexts.plain("context", {} if context is None else context)
+        if model is not None:
+            self._journal.campaign.vocabulary.require(known)
+        return reports.estimate(setup, model, action, other, known, confidence)
+
+    def effects(self, *, confidence: float = 0.95) -> "pd.DataFrame":
+        """What each pair earns beyond an average pair in its place, from the best to the worst.
+
+        The columns are `item`, `type`, `effect`, `low`, `high` and `plays`. The effect of a pair
+        that was never played is NaN.
+        """
+        return reports.effects(self._setup, self._pilot.model(), confidence)
+
+    def plot(
+        self,
+        kind: Literal["both", "progress", "effects"] = "both",
+        *,
+        confidence: float = 0.95,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draws the rewards play by play, the pairs' effects, or both side by side."""
+        from ksubjax.plots.campaign import plot_campaign
+
+        if (model := self._pilot.model()) is None:
+            raise ValueError("There is no evidence yet, so there is nothing to draw.")
+        progress = reports.progress(self._journal.campaign, model)
+        best, effects = self.estimate(confidence=confidence), self.effects(confidence=confidence)
+        return plot_campaign(kind, progress, best, effects, ax)
 
     def history(self) -> "pd.DataFrame":
-        """The `number`, `labels` and `reward` of each suggested play; NaN if it is waiting."""
-        import pandas as pd
+        """The `number`, `labels` and `reward` of each play; NaN if it has none.
 
-        plays = [self._suggestion(row) for row in range(self._snapshot.asked)]
-        rows = [(p.number, p.labels, self._snapshot.rewards[p.number - 1]) for p in plays]
-        return pd.DataFrame(rows, columns=["number", "labels", "reward"])
+        Once they have something to say, there are columns for its `status`, for what was
+        `suggested` in its place, and for each name in a context.
+        """
+        return reports.history(self._setup, self._journal.campaign)
+
+    def events(self) -> list[dict[str, Any]]:
+        """Every change that was ever made, with its time, oldest first."""
+        return reports.events(self._setup, self._journal.campaign)
 
     def __repr__(self) -> str:
         return f"Learner({self.policy}, {self.num_recorded:,} plays recorded, {self.phase})"

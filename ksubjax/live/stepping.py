@@ -1,7 +1,13 @@
-"""Steps a policy from the host, a block at a time, just as the simulator's loop does."""
+"""Steps a policy through a campaign, a block at a time, just as the simulator's loop does.
 
-import dataclasses
-import functools
+Each play that the policy asks for is answered by the earliest unused play of that action. So a
+skipped play is asked for again, and after a correction the policy goes the way that it would have
+gone, as far as the recorded plays can take it.
+"""
+
+import itertools
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
 from typing import Any
 
 import jax
@@ -9,15 +15,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ksubjax.live.snapshot import Snapshot, flattened, unflattened
-from ksubjax.policies import ListedPlays, Policy
+from ksubjax.live import states
+from ksubjax.live.campaign import Action, Campaign, Play
+from ksubjax.live.setup import Setup
+from ksubjax.policies import ListedPlays
 from ksubjax.policies.base import ask_and_tell, listed_solution
 from ksubjax.policies.opening import Opening
-from ksubjax.space import Space
-from ksubjax.support.pairs import listed
-from ksubjax.support.programs import program
+from ksubjax.support.pairs import expand, listed
+from ksubjax.support.programs import is_ours, program
 from ksubjax.support.pytree import Pytree
 from ksubjax.support.randomness import seed_keys
+
+# A checkpoint is due after so many plays, and one more for each so many bytes of state.
+_FEWEST_BETWEEN, _BYTES_A_PLAY = 16, 256
 
 
 class _Outlook(Pytree):
@@ -30,95 +40,142 @@ class _Outlook(Pytree):
     committed: Array
 
 
-@dataclasses.dataclass(frozen=True)
 class Stepper:
-    """A resolved policy on one space, for one horizon."""
+    """A policy that has been told all that it can be of a campaign. It outlives no rewrite.
 
-    policy: Policy
-    space: Space
-    horizon: int
+    Attributes:
+      told: the numbers of the plays that it has been told of.
+    """
+
+    def __init__(self, setup: Setup, campaign: Campaign) -> None:
+        self._setup, self._campaign, self._rewrites = setup, campaign, campaign.rewrites
+        self._unused: dict[Action, deque[Play]] = defaultdict(deque)
+        self._seen = self._num_unused = 0
+        self.told: set[int] = set()
+        saved, outlook = campaign.checkpoint or {}, None
+        if saved:
+            try:
+                outlook = _resume(setup.opening, states.from_text(saved["state"]))
+                self.told = {n for first, last in saved["told"] for n in range(first, last + 1)}
+            except ValueError:  # Ours may have changed between releases, and can start again.
+                if not is_ours((setup.policy, setup.constraint)):
+                    raise
+                saved = {}
+        self._saved = len(self.told)
+        self._take(outlook or _first(setup.opening, np.uint32(setup.seed)))
+        self._block = [tuple(pairs) for pairs in saved.get("block", self._block)]
+
+    def follows(self, setup: Setup, campaign: Campaign) -> bool:
+        return (self._setup, self._campaign, self._rewrites) == (setup, campaign, campaign.rewrites)
+
+    def _take(self, outlook: _Outlook) -> None:
+        count = min(max(int(outlook.count), 1), self._setup.num_plays - len(self.told))
+        self._outlook, self._block = outlook, actions_of(np.asarray(outlook.block)[:count])
+
+    def catch_up(self) -> None:
+        for play in self._campaign.plays[self._seen :]:
+            if play.takes_a_step and play.status != "skipped" and play.number not in self.told:
+                self._unused[play.pairs].append(play)
+                self._num_unused += 1
+        self._seen = len(self._campaign.plays)
+        while self._block and len(answered := self._answered()) == len(self._block):
+            self.told.update(self._unused[action].popleft().number for action in self._block)
+            self._num_unused -= len(answered)
+            self._take(self._tell(answered))
+
+    def _matches(self) -> list[Play | None]:
+        """The play that answers each of the block's, if there is one yet."""
+        taken: Counter[Action] = Counter()
+        matches = []
+        for action in self._block:
+            plays = self._unused.get(action, ())
+            matches.append(plays[taken[action]] if taken[action] < len(plays) else None)
+            taken[action] += 1
+        return matches
+
+    def _answered(self) -> list[Any]:
+        """The block's plays, up to the first that has no reward."""
+        return list(itertools.takewhile(lambda p: p and p.reward is not None, self._matches()))
+
+    def _tell(self, plays: list[Any]) -> _Outlook:
+        block = padded([play.pairs for play in plays], self._outlook.block.shape)
+        rewards = np.zeros(len(block), np.float32)
+        rewards[: len(plays)] = [play.reward for play in plays]
+        return _tell(self._setup.opening, self._outlook.state, block, np.int32(len(plays)), rewards)
+
+    def wanted(self) -> list[Action]:
+        """The plays of this block that are yet to be suggested."""
+        return [a for a, play in zip(self._block, self._matches(), strict=True) if play is None]
+
+    def spare(self) -> list[Play]:
+        """The suggested plays for which the policy has not asked."""
+        matched = {play.number for play in self._matches() if play}
+        return [p for plays in self._unused.values() for p in plays if p.number not in matched]
 
     @property
-    def num_plays(self) -> int:
-        return self.horizon * self.policy.plays_per_step
+    def has_spare(self) -> bool:
+        return self._num_unused > sum(play is not None for play in self._matches())
 
-    @functools.cached_property
-    def opening(self) -> Opening:
-        return Opening.of(self.policy, self.space, self.horizon)
+    @property
+    def has_heard(self) -> bool:
+        """Whether its solution rests on any reward."""
+        return bool(self.told) or len(self._answered()) >= self._setup.policy.plays_per_step
 
-    def first(self, seed: int) -> Snapshot:
-        nothing = np.zeros((0, 0), np.int32)
-        empty = Snapshot(state={}, pairs=nothing, rewards=np.zeros(0), told=0, asked=0)
-        return self._with_next_block(empty, _first(self.opening, np.uint32(seed)))
+    @property
+    def committed(self) -> bool:
+        return bool(self._outlook.committed)
 
-    def check(self, snapshot: Snapshot) -> None:
-        """Raises ValueError if the snapshot's state is not one of this policy's."""
-        unflattened(snapshot.state, _template(self.opening))
+    def solution(self) -> Action:
+        """The best assignment, counting the block's rewards up to the first gap."""
+        plays = self._answered()
+        plays = plays[: len(plays) - len(plays) % self._setup.policy.plays_per_step]
+        outlook = self._tell(plays) if plays else self._outlook
+        return actions_of(np.asarray(outlook.solution)[None])[0]
 
-    def with_state(self, snapshot: Snapshot, state: Any) -> Snapshot:
-        """The snapshot with another state in its own's place. Its plays stay as they are."""
-        return _holding(snapshot, _look(self.opening, state))
-
-    def advanced(self, snapshot: Snapshot) -> Snapshot:
-        """The snapshot with a new block, if every reward of the last one is in."""
-        count = len(snapshot.rewards) - snapshot.told
-        if not count or np.isnan(snapshot.rewards[snapshot.told :]).any():
-            return snapshot
-        return self._with_next_block(snapshot, self._told(snapshot, count))
-
-    def solution(self, snapshot: Snapshot) -> np.ndarray:
-        """The best assignment, listed, counting the block's rewards up to the first gap."""
-        count = int(np.append(np.isnan(snapshot.rewards[snapshot.told :]), True).argmax())
-        count -= count % self.policy.plays_per_step
-        return np.array(self._told(snapshot, count).solution if count else snapshot.solution, int)
-
-    def _told(self, snapshot: Snapshot, count: int) -> _Outlook:
-        played = slice(snapshot.told, snapshot.told + count)
-        block = np.full(snapshot.block_shape, -1, np.int32)
-        rewards = np.zeros(len(block), np.float32)
-        block[:count] = _at_width(snapshot.pairs[played], block.shape[1])
-        rewards[:count] = snapshot.rewards[played]
-        return _tell(self.opening, snapshot.state, block, np.int32(count), rewards)
-
-    def _with_next_block(self, snapshot: Snapshot, outlook: _Outlook) -> Snapshot:
-        told = len(snapshot.rewards)
-        count = min(max(int(outlook.count), 1), self.num_plays - told)
-        block = -np.sort(-np.asarray(outlook.block)[:count])
-        width = max(snapshot.pairs.shape[1], (block >= 0).sum(axis=1).max(initial=0))
-        return dataclasses.replace(
-            _holding(snapshot, outlook),
-            pairs=np.vstack([_at_width(snapshot.pairs, width), _at_width(block, width)]),
-            rewards=np.append(snapshot.rewards, np.full(len(block), np.nan)),
-            told=told,
-        )
+    def checkpoint(self) -> dict[str, Any] | None:
+        """The state, if it is worth its room in the file: it spares later runs the steps so far."""
+        size = sum(array.nbytes for array in self._outlook.state.values())
+        is_due = len(self.told) - self._saved >= _FEWEST_BETWEEN + size // _BYTES_A_PLAY
+        # A user's own code may differ next time, which only a saved state can reveal or outlast.
+        if not is_ours((self._setup.policy, self._setup.constraint)):
+            is_due |= self._campaign.checkpoint is None
+        if not is_due:
+            return None
+        self._saved = len(self.told)
+        return {"told": runs(self.told), "state": states.to_text(self._outlook.state)}
 
 
-def _holding(snapshot: Snapshot, outlook: _Outlook) -> Snapshot:
-    return dataclasses.replace(
-        snapshot,
-        state=jax.tree.map(np.asarray, outlook.state),
-        block_shape=outlook.block.shape,
-        solution=tuple(pair for pair in np.asarray(outlook.solution).tolist() if pair >= 0),
-        committed=bool(outlook.committed),
-    )
+def runs(numbers: Iterable[int]) -> list[list[int]]:
+    """The first and the last of each run of consecutive numbers."""
+    groups = itertools.groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
+    return [[run[0][1], run[-1][1]] for run in (list(group) for _, group in groups)]
 
 
-def _at_width(pairs: np.ndarray, width: int) -> np.ndarray:
-    """Lists whose padding comes last, with more or less of it."""
-    spare = max(width - pairs.shape[1], 0)
-    return np.pad(pairs[:, :width], ((0, 0), (0, spare)), constant_values=-1)
+def actions_of(block: np.ndarray) -> list[Action]:
+    """The rows of int32[B, width], without their padding."""
+    return [tuple(np.sort(row[row >= 0]).tolist()) for row in block]
 
 
-def _template(opening: Opening) -> Any:
-    return jax.eval_shape(lambda: opening.first_state(seed_keys(jnp.uint32(0))[0]))
+def padded(actions: Iterable[Action], shape: tuple[int, ...]) -> np.ndarray:
+    block = np.full(shape, -1, np.int32)
+    for row, action in zip(block, actions, strict=False):
+        row[: len(action)] = action
+    return block
 
 
-@program()
+def first_state(opening: Opening, seed: Array | int) -> Any:
+    return opening.first_state(seed_keys(jnp.uint32(seed))[0])
+
+
+def _restored(opening: Opening, saved: dict[str, Any]) -> Any:
+    return states.unflattened(saved, jax.eval_shape(lambda: first_state(opening, 0)))
+
+
 def _look(opening: Opening, state: Any) -> _Outlook:
     policy, num_types = opening.policy, opening.space.num_types
     plays = ask_and_tell(policy)[0](state)
     return _Outlook(
-        state=flattened(state),
+        state=states.flattened(state),
         block=plays.pairs if isinstance(plays, ListedPlays) else listed(plays.actions, num_types),
         count=plays.count,
         solution=listed_solution(policy, state, num_types),
@@ -128,15 +185,24 @@ def _look(opening: Opening, state: Any) -> _Outlook:
 
 @program()
 def _first(opening: Opening, seed: Array) -> _Outlook:
-    return _look.function(opening, opening.first_state(seed_keys(seed)[0]))
+    return _look(opening, first_state(opening, seed))
+
+
+@program()
+def _resume(opening: Opening, saved: dict[str, Any]) -> _Outlook:
+    return _look(opening, _restored(opening, saved))
 
 
 @program()
 def _tell(
     opening: Opening, saved: dict[str, Any], block: Array, count: Array, rewards: Array
 ) -> _Outlook:
-    state, (ask, tell) = unflattened(saved, _template(opening)), ask_and_tell(opening.policy)
+    state, (ask, tell) = _restored(opening, saved), ask_and_tell(opening.policy)
     plays = ask(state).replace(count=count)
-    if isinstance(plays, ListedPlays):  # An earlier release may have drawn other plays.
-        plays = plays.replace(pairs=block)
-    return _look.function(opening, tell(state, plays, rewards))
+    # An earlier release may have drawn other plays.
+    if isinstance(plays, ListedPlays):
+        plays = plays.replace(pairs=jnp.where(plays.mask[:, None], block, plays.pairs))
+    else:
+        played = expand(block, *opening.space.shape)
+        plays = plays.replace(actions=jnp.where(plays.mask[:, None], played, plays.actions))
+    return _look(opening, tell(state, plays, rewards))

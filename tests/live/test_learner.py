@@ -1,24 +1,10 @@
-import json
-import subprocess
-import sys
-import threading
-
 import numpy as np
 import pytest
 
 import ksubjax as ks
 from ksubjax.policies import CETC, Adaptive, NaiveUCB, PolicyGradient, Racing, Random, Thompson
-from ksubjax.support import files
 from tests.helpers import step_rewards, table_env
-
-ITEMS, TYPES, LIMIT = list("abcd"), ["red", "blue"], ks.constraints.TotalSize(2)
-# Every assignment has a value of its own, so a reward tells which action was played.
-DISTINCT = np.random.RandomState(0).permutation(81).reshape((3,) * 4) / 128
-
-
-def learner(policy=None, **options):
-    options = {"reward_range": (-1, 2), "horizon": 300, "policy": policy or CETC(m=2), **options}
-    return ks.Learner(ITEMS, TYPES, LIMIT, **options)
+from tests.live.helpers import DISTINCT, ITEMS, LIMIT, TYPES, learner
 
 
 @pytest.mark.parametrize(
@@ -77,55 +63,6 @@ def test_a_refused_reward_changes_nothing(tmp_path):
     assert (tmp_path / "state.npz").read_bytes() == before
 
 
-def test_a_reward_that_cannot_be_written_is_not_taken(tmp_path, monkeypatch):
-    live = learner(autosave=tmp_path / "state.npz")
-    play = live.suggest()
-
-    def full_disk(descriptor):
-        raise OSError(28, "No space left on device")
-
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space left"):  # noqa: PT012
-        patch.setattr(files.os, "fsync", full_disk)
-        live.record(play, 1)
-    assert live.num_recorded == ks.Learner.load(tmp_path / "state.npz").num_recorded == 0
-
-
-def test_learners_that_share_a_file_lose_no_reward(tmp_path):
-    learner(autosave=tmp_path / "state.npz").suggest_batch(12)
-    sharing = [ks.Learner.load(tmp_path / "state.npz", autosave=True) for _ in range(12)]
-    threads = [
-        threading.Thread(target=one.record, args=(i + 1, i / 8)) for i, one in enumerate(sharing)
-    ]
-    for step in (threading.Thread.start, threading.Thread.join):
-        list(map(step, threads))
-    assert ks.Learner.load(tmp_path / "state.npz").history().reward.tolist() == [
-        i / 8 for i in range(12)
-    ]
-
-
-RECORDER = """
-import sys, ksubjax as ks
-live = ks.Learner.load(sys.argv[1], autosave=True)
-while True:
-    play = live.suggest()
-    live.record(play, play.number / 10**5)
-    print(play.number, flush=True)
-"""
-
-
-def test_a_kill_loses_no_acknowledged_reward(tmp_path):
-    learner(horizon=10**5, autosave=tmp_path / "state.npz")
-    for wanted in (15, 41):
-        command = [sys.executable, "-c", RECORDER, tmp_path / "state.npz"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-            acknowledged = [int(process.stdout.readline()) for _ in range(wanted)]
-            process.kill()
-            acknowledged += map(int, process.stdout.read().split())
-        rewards = ks.Learner.load(tmp_path / "state.npz").history().reward.dropna().tolist()
-        assert len(rewards) - acknowledged[-1] in (0, 1)
-        assert rewards == [(i + 1) / 10**5 for i in range(len(rewards))]
-
-
 def test_your_own_code_is_asked_for_again(tmp_path):
     constraint = ks.constraints.Matroid(lambda chosen: chosen.sum() <= 1)
     live = ks.Learner(
@@ -139,21 +76,6 @@ def test_your_own_code_is_asked_for_again(tmp_path):
     while batch := again.suggest_batch():
         again.record_batch((play, True) for play in batch)
     assert set().union(*again.history().labels) == {"b", "c", "d"}
-
-
-def test_files_that_cannot_be_used_are_named_and_kept(tmp_path):
-    path = tmp_path / "state.npz"
-    learner(autosave=path)
-    with pytest.raises(FileExistsError, match="Load it"):
-        learner(autosave=path)
-    whole = path.read_bytes()
-    for damaged in (b"", b"text", whole[:-40], whole[:99] + b"\0\0\0" + whole[102:]):
-        path.write_bytes(damaged)
-        with pytest.raises(ValueError, match="is damaged"):
-            ks.Learner.load(path)
-    np.savez(path, header=np.frombuffer(json.dumps({"format_version": 99}).encode(), np.uint8))
-    with pytest.raises(ValueError, match="Upgrade"):
-        ks.Learner.load(path)
 
 
 def test_agents_each_get_a_play_at_every_step():
