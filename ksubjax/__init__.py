@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ksubjax import constraints as constraints
     from ksubjax import envs as envs
     from ksubjax import policies as policies
+    from ksubjax.config.grids import read_problems as read_problems
     from ksubjax.config.policies import read_policies as read_policies
     from ksubjax.config.problems import read_problem as read_problem
     from ksubjax.graph import Graph as Graph
@@ -33,8 +34,11 @@ if TYPE_CHECKING:
     from ksubjax.readers import read_weights as read_weights
     from ksubjax.results.horizons import Sweep as Sweep
     from ksubjax.results.loading import load_results as load_results
+    from ksubjax.results.merging import merge as merge
     from ksubjax.results.results import Results as Results
+    from ksubjax.results.studies import Study as Study
     from ksubjax.simulation.simulate import simulate as simulate
+    from ksubjax.simulation.study import study as study
     from ksubjax.simulation.sweep import sweep as sweep
     from ksubjax.solution import Solution as Solution
     from ksubjax.space import Space as Space
@@ -50,21 +54,25 @@ _HOMES = {
     "Results": "results.results",
     "Solution": "solution",
     "Space": "space",
+    "Study": "results.studies",
     "Suggestion": "live.learner",
     "Sweep": "results.horizons",
     "certify": "offline.certify",
     "evaluate": "offline.evaluate",
     "load_results": "results.loading",
     "maximize": "offline.maximize",
+    "merge": "results.merging",
     "optimum": "offline.optimum",
     "read_graph": "readers",
     "read_groups": "readers",
     "read_policies": "config.policies",
     "read_positions": "readers",
     "read_problem": "config.problems",
+    "read_problems": "config.grids",
     "read_readings": "readers",
     "read_weights": "readers",
     "simulate": "simulation.simulate",
+    "study": "simulation.study",
     "sweep": "simulation.sweep",
 }
 

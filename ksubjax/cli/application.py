@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ksubjax
-from ksubjax.cli import commands, experiments, live, offline
+from ksubjax.cli import commands, doctor, experiments, live, offline
 from ksubjax.cli.report import say
 from ksubjax.support import files, progress
 
@@ -24,7 +24,9 @@ for command in (
     *offline.COMMANDS,
     commands.run,
     commands.plot,
+    commands.rerun,
     commands.inspect,
+    doctor.doctor,
 ):
     app.command()(command)
 app.add_typer(live.app, name="live")

@@ -12,9 +12,10 @@ from ksubjax.cli.flags import as_flags, speaking_in_flags
 from ksubjax.cli.options import MODEL, Given, reader_options
 from ksubjax.cli.report import say
 from ksubjax.config import constraints, environments
+from ksubjax.config.grids import read_problems
 from ksubjax.config.policies import POLICIES, read_policies
-from ksubjax.config.problems import build_problem, read_problem
-from ksubjax.config.sections import blaming, by_kind, split_kind
+from ksubjax.config.problems import build_problem
+from ksubjax.config.sections import blaming, by_kind, plain_name, read_toml, split_kind
 from ksubjax.constraints import Constraint
 from ksubjax.policies import Policy
 from ksubjax.problem import Problem
@@ -23,19 +24,54 @@ from ksubjax.support.progress import doing
 
 def load_problem(path: Path, given: Given) -> Problem:
     """The problem of a TOML file or of a graph file, with the command's options."""
-    _check_is_problem(path)
-    is_toml = ".toml" in [suffix.lower() for suffix in path.suffixes]
-    spelling = contextlib.nullcontext() if is_toml else speaking_in_flags()
-    with spelling, doing(f"Building the problem of {path}"):
-        problem = (_toml_problem if is_toml else _graph_problem)(path, given)
-    for note in problem.env.notes:
-        say("note", note if is_toml else as_flags(note))
-    return problem
+    first, *others = load_problems([path], given).values()
+    if others:
+        raise ValueError(
+            f"The lists in {path} make {1 + len(others)} problems, which only run takes."
+        )
+    return first
+
+
+def load_problems(paths: Sequence[Path], given: Given) -> dict[str, Problem]:
+    """The problems of some files, by name. A list in a TOML file makes several."""
+    found: dict[str, Problem] = {}
+    for path in paths:
+        _check_is_problem(path)
+        is_toml = _is_toml(path)
+        spelling = contextlib.nullcontext() if is_toml else speaking_in_flags()
+        with spelling, doing(f"Building the problem of {path}"):
+            named = (
+                _toml_problems(path, given) if is_toml else {path.stem: _graph_problem(path, given)}
+            )
+        for note in dict.fromkeys(note for one in named.values() for note in one.env.notes):
+            say("note", note if is_toml else as_flags(note))
+        for name in named.keys() & found.keys():
+            raise ValueError(f"Two problems are named {name!r}. Give {path} a name of its own.")
+        found |= named
+    return found
+
+
+def _is_toml(path: Path) -> bool:
+    return ".toml" in [suffix.lower() for suffix in path.suffixes]
+
+
+def is_problem_file(word: str) -> bool:
+    """Whether a word that may name a policy is a problem file or a graph file instead."""
+    if not (path := Path(word)).is_file():
+        return False
+    try:
+        return "environment" in map(plain_name, read_toml(path))
+    except ValueError:
+        return not _is_toml(path)
 
 
 def _check_is_problem(path: Path) -> None:
     """Names the right command for a path that is no problem, before any flag is asked for."""
-    if path.suffix == ".nc" or any(path.glob("*.nc")) or (path / "sweep.json").exists():
+    if (
+        path.suffix == ".nc"
+        or any(path.glob("*.nc"))
+        or any((path / f"{x}.json").exists() for x in ("sweep", "study"))
+    ):
         raise ValueError(
             f"{path} holds results, and this command takes a problem or graph file. To see them, "
             f"use: ksubjax plot {path}. To go on, repeat the first command with the same --out."
@@ -44,11 +80,11 @@ def _check_is_problem(path: Path) -> None:
         raise ValueError(f"{path} is a folder. Name a problem file (.toml) or a graph file.")
 
 
-def _toml_problem(path: Path, given: Given) -> Problem:
+def _toml_problems(path: Path, given: Given) -> dict[str, Problem]:
     overrides = limits.settings(given, money=True)
     if flags := [f"--{name}" for name in given if name not in overrides]:
         raise ValueError(f"{', '.join(flags)} go with a graph file. {path} has its own settings.")
-    return read_problem(path, overrides=overrides)
+    return read_problems(path, overrides=overrides)
 
 
 def _graph_problem(path: Path, given: Given) -> Problem:

@@ -48,7 +48,7 @@ def _run(env: "Environment", seeds: int, out: Path) -> None:
     def play(name: str) -> "Results":
         policies = section_8.paper_policies()
         settings: dict[str, Any] = {"horizon": section_8.HORIZON, "seeds": seeds, "out": out / name}
-        return simulate(problems[name], policies, **settings)
+        return simulate(problems[name], policies, optimum="bound", **settings)
 
     problems = section_8.paper_problems(env)
     # The next problem is played while the figures of the last are drawn.

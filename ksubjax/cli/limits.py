@@ -51,7 +51,7 @@ def constraint_tables(found: dict[str, Any]) -> list[dict[str, Any]]:
         if total is not None:
             raise ValueError("Without --costs, --budget and --total both count items. Give one.")
         total = budget
-    if counts := {name: found[name] for name in ("least", "most") if name in found}:
+    if counts := {name: found[name] for name in found.keys() & {"least", "most"}}:
         tables.append({"kind": "fair", "total": _NO_TOTAL if total is None else total, **counts})
     elif total is not None:
         tables.append({"kind": "total-size", "budget": total})

@@ -1,109 +1,147 @@
-"""Reward and regret over time, and regret over horizons."""
+"""Reward and regret over time."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from ksubjax.plots import style
-from ksubjax.support.statistics import window_rewards
+from ksubjax.plots.options import Look
+from ksubjax.support.statistics import mean_interval
 from ksubjax.support.text import for_plot
 
-_KINDS = {"both": ["reward", "regret"], "reward": ["reward"], "regret": ["regret"]}
+# The longer and the shorter name of each kind of curve.
+_TITLES = {
+    "reward": ("reward per step", "reward"),
+    "regret": ("cumulative regret", "regret"),
+    "pseudo_regret": ("cumulative pseudo-regret", "pseudo-regret"),
+}
 
 
-def plot_curves(dataset: xr.Dataset, kind: str, ax: Any, mixed: Container[str]) -> Figure:
-    """Each policy's mean curve, in a band of one standard deviation over seeds."""
-    if kind not in _KINDS:
-        raise ValueError(f"kind must be 'reward', 'regret' or 'both', not {kind!r}.")
+def plot_curves(dataset: xr.Dataset, kind: str, ax: Any, look: Look) -> Figure:
+    """Each policy's mean curve, in a band over seeds."""
     if ax is not None and kind == "both":
         raise ValueError("One pair of axes holds one kind of curve: give 'reward' or 'regret'.")
-    figure, axes = style.panels(ax, len(_KINDS[kind]), (5.4 if kind == "both" else 7, 4.4))
-    steps, attrs = dataset.step.values, dataset.attrs
-    labels = [_label(name, mixed) for name in dataset.policy.values]
-    handles: list[Any] = []
-    for panel, name in zip(axes, _KINDS[kind], strict=True):
-        if name == "reward":
-            curves, title = window_rewards(steps, dataset.cumulative_reward.values), "Reward a step"
-        else:
-            curves, title = dataset.regret.values, "Cumulative regret"
-        lines = []
-        for i, runs in enumerate(curves):
-            mean, spread = runs.mean(axis=0), runs.std(axis=0, ddof=min(len(runs) - 1, 1))
-            lines += panel.plot(steps, mean, **style.line(i))
-            band = (mean - spread, mean + spread)
-            panel.fill_between(steps, *band, color=style.colour(i), alpha=0.15, linewidth=0)
-        if name == "reward":
-            lines.append(panel.axhline(attrs["reference"], color=style.GREY, linestyle=":"))
-            labels.append(f"reference ({attrs['reference_source']})")
-        handles = handles or lines
-        panel.set(xlabel="Step", ylabel=_axis_label(title, attrs), xlim=(0, steps[-1]))
-        for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_formatter(ticker.FuncFormatter(_tick))
-        panel.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
-
-    seeds = dataset.seed.size
-    note = f"Mean and standard deviation over {seeds:,} seeds" if seeds > 1 else "One seed"
-    style.legend_below(figure, ax, handles, labels, note + _mode_note(attrs))
+    kinds = ["reward", "regret"] if kind == "both" else [checked_kind(kind, _TITLES, [dataset])]
+    figure, axes = style.panels(ax, len(kinds), (5.4 if kind == "both" else 7, 4.4), look.figsize)
+    styles, entries = style.lines(dataset.policy.values, look.colors), {}
+    for panel, name in zip(axes, kinds, strict=True):
+        entries |= _draw(panel, dataset, name, styles, look)
+        panel.set(
+            xlabel="Step", ylabel=style.fitting(panel, *axis_labels(_TITLES[name], [dataset]))
+        )
+    legend(figure, ax, entries, [dataset], look, "std")
     return figure
 
 
-def plot_scaling(
-    summary: pd.DataFrame,
-    slopes: Mapping[str, float],
-    attrs: Mapping[str, Any],
+def plot_multiples(datasets: Mapping[str, xr.Dataset], kind: str, look: Look) -> Figure:
+    """A panel of curves for each dataset, with one legend."""
+    each = list(datasets.values())
+    checked_kind(kind, _TITLES, each)
+    one_horizon = len({dataset.attrs["horizon"] for dataset in each}) == 1
+    figure, axes = style.grid(list(datasets), look.figsize, sharex=one_horizon)
+    styles = style.lines((name for one in each for name in one.policy.values), look.colors)
+    entries: dict[str, Any] = {}
+    for panel, dataset in zip(axes, each, strict=True):
+        entries |= _draw(panel, dataset, kind, styles, look)
+    label_grid(axes, "Step", axis_labels(_TITLES[kind], each))
+    legend(figure, None, entries, each, look, "std")
+    return figure
+
+
+def _draw(
+    panel: Any, dataset: xr.Dataset, kind: str, styles: Mapping[str, Any], look: Look
+) -> dict[str, Any]:
+    """Draws on one panel, and returns its entries for a legend."""
+    steps, attrs, entries = dataset.step.values, dataset.attrs, {}
+    if kind == "reward":
+        curves = _recent_rewards(steps, dataset.cumulative_reward.values, look.smooth)
+    else:
+        curves = dataset[kind].values
+    for name, runs in zip(dataset.policy.values, curves, strict=True):
+        line = styles[name] | {"marker": "o" if len(steps) == 1 else ""}
+        entries[look.label(name)] = draw_band(
+            panel, steps, band_of(runs, look.band), line, look, name
+        )
+    if kind == "reward":
+        label = f"reference ({attrs['reference_source']})"
+        entries[label] = panel.axhline(attrs["reference"], color=style.GREY, linestyle=":")
+    style.number_axis(panel.xaxis, log=look.logx, whole=True)
+    style.number_axis(panel.yaxis, log=look.logy)
+    if not look.logx:
+        panel.set_xlim(0, steps[-1])
+    return entries
+
+
+def _recent_rewards(steps: np.ndarray, cumulative: np.ndarray, window: int) -> np.ndarray:
+    """[..., R], the mean reward of a step over the last `window` recorded stretches."""
+    earlier = np.maximum(np.arange(len(steps)) + 1 - window, 0)
+    totals = np.concatenate([np.zeros_like(cumulative[..., :1]), cumulative], axis=-1)
+    return (cumulative - totals[..., earlier]) / (steps - np.append(0, steps)[earlier])
+
+
+def band_of(runs: np.ndarray, band: Any) -> tuple[np.ndarray, ...]:
+    """The mean of `runs`: [seeds, ...], and the two ends of its band."""
+    if band == "interval":
+        return tuple(part[0] for part in mean_interval(runs[None]))
+    mean, spread = runs.mean(axis=0), runs.std(axis=0, ddof=min(len(runs) - 1, 1))
+    return mean, mean - spread, mean + spread
+
+
+def draw_band(panel: Any, x: Any, band: Any, line: Mapping[str, Any], look: Look, name: str) -> Any:
+    """Draws a mean with its two ends. A logarithmic axis leaves out means of 0 or less."""
+    mean, low, high = band
+    if look.logy:
+        mean = np.where(mean > 0, mean, np.nan)
+        low = np.maximum(low, mean / 10)
+    if look.band:
+        panel.fill_between(x, low, high, color=line["color"], alpha=0.15, linewidth=0)
+    return panel.plot(x, mean, label=for_plot(name), **line)[0]
+
+
+def checked_kind(kind: str, kinds: Iterable[str], datasets: Iterable[xr.Dataset]) -> str:
+    if kind not in kinds:
+        raise ValueError(f"kind must be {' or '.join(map(repr, kinds))} here, not {kind!r}.")
+    if kind == "pseudo_regret" and not all(kind in dataset for dataset in datasets):
+        raise ValueError("These results have no pseudo-regret. Simulate with pseudo_regret=True.")
+    return kind
+
+
+def axis_labels(titles: tuple[str, str], datasets: Iterable[xr.Dataset]) -> list[str]:
+    """Names for a y axis, from the longest to the shortest."""
+    facts = [dataset.attrs for dataset in datasets]
+    prefix = "expected " if any(attrs["mode"] == "expected" for attrs in facts) else ""
+    long, short = (f"{prefix}{title}".capitalize() for title in titles)
+    units = {attrs["unit"] for attrs in facts}
+    if len(units) > 1 or units == {"reward"}:
+        return [long, short]
+    return [f"{long} ({min(units)})", f"{short} ({min(units)})", long, short]
+
+
+def label_grid(axes: list[Any], x: str, y: list[str]) -> None:
+    """Names the axes of the panels at the left and at the bottom."""
+    columns = axes[0].get_gridspec().ncols
+    for panel in axes[-columns:]:
+        panel.set_xlabel(for_plot(x))
+    for panel in axes[::columns]:
+        panel.set_ylabel(style.fitting(panel, *y))
+
+
+def legend(
+    figure: Figure,
     ax: Any,
-    mixed: Container[str],
-) -> Figure:
-    """Final regret against the horizon. A logarithmic axis leaves out regrets of 0 or less."""
-    figure, (panel,) = style.panels(ax, 1, (7, 5))
-    handles, labels = [], []
-    for i, (name, slope) in enumerate(slopes.items()):
-        rows = summary.xs(name, level="policy")
-        shown = rows[rows.regret > 0]
-        handles += panel.plot(shown.index, shown.regret, marker=style.marker(i), **style.line(i))
-        band = (np.maximum(shown.low, shown.regret / 10), shown.high)
-        panel.fill_between(shown.index, *band, color=style.colour(i), alpha=0.15, linewidth=0)
-        fit = "no slope" if np.isnan(slope) else f"slope {slope:.2f}"
-        hidden = f", {len(rows) - len(shown)} not above 0" if len(shown) < len(rows) else ""
-        labels.append(f"{_label(name, mixed)} ({fit}{hidden})")
-
-    positive = summary.regret[summary.regret > 0]
-    horizons = np.unique(summary.index.get_level_values("horizon")).astype(float)
-    scaled = positive / positive.index.get_level_values("horizon").to_numpy(float) ** (2 / 3)
-    guide = (scaled.median() if len(scaled) else 1.0) * horizons ** (2 / 3)
-    handles += panel.plot(horizons, guide, color=style.GREY, linestyle=":")
-    labels.append("proportional to T^(2/3)")
-    panel.set(
-        xscale="log", yscale="log", xlabel="Horizon T", ylabel=_axis_label("Final regret", attrs)
-    )
-    style.legend_below(
-        figure, ax, handles, labels, "Mean and 95% interval over seeds" + _mode_note(attrs)
-    )
-    return figure
-
-
-def _label(name: str, mixed: Container[str]) -> str:
-    return f"{name}, mixed revisions" if name in mixed else name
-
-
-def _tick(value: float, _: Any) -> str:
-    return (
-        f"{value:,.10g}"
-        if abs(value) < 1e7
-        else f"{value:.3g}".replace("e+0", "e").replace("+", "")
-    )
-
-
-def _axis_label(title: str, attrs: Mapping[str, Any]) -> str:
-    if attrs["mode"] == "expected":
-        title = f"Expected {title.lower()}"
-    return title if attrs["unit"] == "reward" else f"{title} ({for_plot(attrs['unit'])})"
-
-
-def _mode_note(attrs: Mapping[str, Any]) -> str:
-    return "; plays after the commit are not drawn" if attrs["mode"] == "expected" else ""
+    entries: Mapping[str, Any],
+    datasets: list[xr.Dataset],
+    look: Look,
+    usual: str,
+) -> None:
+    counts = {dataset.seed.size for dataset in datasets}
+    seeds = f"{min(counts):,} seeds" if len(counts) == 1 else "seeds"
+    band = {"std": " and standard deviation", "interval": " and 95% interval"}
+    words = band[usual if look.band is True else str(look.band)] if look.band else ""
+    note = "One seed" if counts == {1} else f"Mean{words} over {seeds}"
+    if any(dataset.attrs["mode"] == "expected" for dataset in datasets):
+        note += "; plays after the commit are not drawn"
+    style.legend_below(figure, ax, list(entries.values()), list(entries), note, look.legend)

@@ -29,6 +29,8 @@ def write(folder: Path, experiment: Experiment, policy: int, outcomes: Outcomes)
         "solution_pairs": (outcomes.solution, ["seed", "place"]),
         "commit_step": (outcomes.commit_step, ["seed"]),
     }
+    if outcomes.cumulative_value is not None:
+        variables["cumulative_value"] = outcomes.cumulative_value, ["seed", "step"]
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         for name, values in axes.items():
@@ -39,7 +41,9 @@ def write(folder: Path, experiment: Experiment, policy: int, outcomes: Outcomes)
             ):
                 dimension.attach_scale(file[axis])
         file.attrs.update(
-            format_version=FORMAT_VERSION, identity=experiment.identity, policy=policy
+            format_version=FORMAT_VERSION,
+            identity=experiment.identity,
+            policy=experiment.policy_identities[policy],
         )
         file.attrs.update(revision=outcomes.revision, kernel=outcomes.kernel)
     contents = buffer.getvalue()
@@ -47,8 +51,8 @@ def write(folder: Path, experiment: Experiment, policy: int, outcomes: Outcomes)
     write_atomically(folder / name, contents)
 
 
-def read(path: Path, experiment: Experiment) -> tuple[int, Outcomes] | None:
-    """A chunk's policy and outcomes, or None if it is sound but of another experiment."""
+def read(path: Path, experiment: Experiment) -> tuple[list[int], Outcomes] | None:
+    """The policies that a chunk is of and its outcomes, or None if it is of another setting."""
     import h5py
 
     contents = path.read_bytes()
@@ -63,14 +67,16 @@ def read(path: Path, experiment: Experiment) -> tuple[int, Outcomes] | None:
 
             seeds, pairs = file["seeds"][:], listed(file["solution"], experiment.shape[1])
             revision, kernel = 1, experiment.version_1_identities[identity]
+            policies = [np.asarray(file.attrs["policy"]).item()]
         elif version > 1 and identity == experiment.identity:
             seeds, pairs = file["seed"][:], file["solution_pairs"][:]
             revision, kernel = int(file.attrs["revision"]), file.attrs["kernel"]
+            policies = experiment.policies_with(file.attrs["policy"])
         else:
             return None
         rewards, commit_step = file["cumulative_reward"][:], file["commit_step"][:]
-        policy = np.asarray(file.attrs["policy"]).item()
-    return policy, Outcomes(seeds, rewards, pairs, commit_step, revision, kernel)
+        values = file["cumulative_value"][:] if "cumulative_value" in file else None
+    return policies, Outcomes(seeds, rewards, pairs, commit_step, revision, kernel, values)
 
 
 def _digest(contents: bytes) -> str:

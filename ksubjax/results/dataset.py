@@ -1,5 +1,6 @@
 """Assembles seeds' outcomes into the xarray Dataset that users get, and takes it apart again."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -55,14 +56,16 @@ class Outcomes(NamedTuple):
     commit_step: np.ndarray  # int32[S], negative if the run never committed
     revision: int  # of the policy that played
     kernel: str  # that played; empty if the environment has none
+    cumulative_value: np.ndarray | None = None  # float64[S, R], of the exact means, if recorded
 
     @classmethod
     def concatenate(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
         """Joins the waves of one chunk."""
-        seeds, cumulative, solution, commit_step = (
-            np.concatenate([part[field] for part in parts]) for field in range(4)
-        )
-        return cls(seeds, cumulative, solution, commit_step, parts[0].revision, parts[0].kernel)
+        fields: list[Any] = [
+            np.concatenate(field) if isinstance(field[0], np.ndarray) else field[0]
+            for field in zip(*parts, strict=True)
+        ]
+        return cls(*fields)
 
     @staticmethod
     def seeds_in(parts: Sequence["Outcomes"]) -> np.ndarray:
@@ -86,6 +89,7 @@ def build_dataset(
     cumulative, pairs = np.empty((*shape, len(steps))), np.empty((*shape, width), np.int32)
     commit_step, revision = np.empty(shape, np.int64), np.empty(shape, np.int64)
     kernel = np.empty(shape, object)
+    values = None
     order = np.argsort(seeds)
     for policy, chunks in enumerate(parts):
         for chunk in chunks:
@@ -97,6 +101,9 @@ def build_dataset(
             pairs[*here, : chunk.solution.shape[1]] = chunk.solution[wanted]
             commit_step[here] = chunk.commit_step[wanted]
             revision[here], kernel[here] = chunk.revision, chunk.kernel
+            if chunk.cumulative_value is not None and wanted.any():
+                values = np.full_like(cumulative, np.nan) if values is None else values
+                values[here] = chunk.cumulative_value[wanted]
 
     for axis in ("item", "type"):
         if axis not in experiment.coordinates:
@@ -130,25 +137,32 @@ def build_dataset(
         dataset.attrs["kernel"] = ", ".join(kernels)
     if not math.isnan(reference.alpha * reference.optimum):
         dataset["alpha_regret"] = curves, steps * reference.alpha * reference.optimum - cumulative
+    if values is not None:
+        dataset["cumulative_value"] = curves, values
+        dataset["pseudo_regret"] = curves, steps * reference.value - values
     return dataset
 
 
 def outcomes_in(dataset: "xr.Dataset", policy: int, wanted: np.ndarray) -> Iterator[Outcomes]:
-    """One policy's `wanted` seeds, bool[seeds], as a chunk for each revision and kernel."""
+    """One policy's `wanted` seeds, bool[seeds], in chunks of those that were played alike."""
     from ksubjax.results import solutions
 
     runs = dataset.isel(policy=policy)
     kernels = runs.kernel.values if "kernel" in runs else np.full(len(wanted), "")
-    revisions = runs.revision.values
-    for revision, kernel in sorted(set(zip(revisions[wanted], kernels[wanted], strict=True))):
-        some = runs.isel(seed=wanted & (revisions == revision) & (kernels == kernel))
+    valued = np.zeros(len(wanted), bool)
+    if "cumulative_value" in runs:
+        valued = ~np.isnan(runs.cumulative_value.values[:, -1])
+    kinds = list(zip(runs.revision.values.tolist(), kernels.tolist(), valued.tolist(), strict=True))
+    for kind in sorted(set(itertools.compress(kinds, wanted))):
+        some = runs.isel(seed=wanted & np.array([kind == other for other in kinds]))
         yield Outcomes(
             some.seed.values,
             some.cumulative_reward.values,
             solutions.listed(some.solution.variable, dataset.sizes["type"]),
             some.commit_step.values,
-            int(revision),
-            str(kernel),
+            kind[0],
+            kind[1],
+            some.cumulative_value.values if kind[2] else None,
         )
 
 

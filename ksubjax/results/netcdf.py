@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ksubjax.results.experiment import Experiment
-from ksubjax.storage.fingerprints import release
+from ksubjax.storage.fingerprints import Fingerprint, release
 from ksubjax.support.files import check_version
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def to_bytes(dataset: "xr.Dataset", experiment: Experiment) -> bytes:
         format_version=FORMAT_VERSION,
         ksubjax_version=release(),
         experiment=json.dumps(experiment.description),
-        own_code=json.dumps(experiment.own_code),
+        own_code=json.dumps({part: code._asdict() for part, code in experiment.own_code.items()}),
     )
     for name, array in experiment.arrays.items():
         dataset[_INPUT + name] = [f"axis{i}_{name}" for i in range(array.ndim)], array
@@ -65,9 +65,9 @@ def to_bytes(dataset: "xr.Dataset", experiment: Experiment) -> bytes:
 
 def read(path: Path) -> tuple["xr.Dataset", Experiment]:
     """The dataset and the experiment that `to_bytes` was given, in this or an earlier version."""
+    contents = io.BytesIO(path.read_bytes())  # A file that is missing need not wait for xarray.
     import xarray as xr
 
-    contents = io.BytesIO(path.read_bytes())
     try:
         with xr.open_dataset(contents, engine="h5netcdf", cache=False) as opened:
             version = int(opened.attrs.get("format_version", 0))
@@ -85,6 +85,12 @@ def read(path: Path) -> tuple["xr.Dataset", Experiment]:
     return found
 
 
+def _fingerprints(saved: dict[str, Any]) -> dict[str, Fingerprint]:
+    if version := saved.pop("jax", None):  # Version 1 had bare digests, from one version of JAX.
+        return {part: Fingerprint(digest, version) for part, digest in saved.items()}
+    return {part: Fingerprint(**fields) for part, fields in saved.items()}
+
+
 def _taken_from(opened: "xr.Dataset") -> tuple["xr.Dataset", Experiment]:
     from ksubjax.results import solutions
 
@@ -92,7 +98,7 @@ def _taken_from(opened: "xr.Dataset") -> tuple["xr.Dataset", Experiment]:
     experiment = Experiment(
         description=json.loads(opened.attrs.pop("experiment")),
         arrays={name.removeprefix(_INPUT): opened[name].to_numpy() for name in inputs},
-        saved_code=json.loads(opened.attrs.pop("own_code")),
+        saved_code=_fingerprints(json.loads(opened.attrs.pop("own_code"))),
     )
     dataset = opened.drop_vars(inputs)
     solution = dataset.variables.get("solution")

@@ -1,12 +1,14 @@
-"""The folder of a sweep: an index of its horizons, and a folder of results for each."""
+"""A folder with several horizons: an index of them, and a folder of results for each.
 
-import json
+The horizon that `simulate` began a folder with stays at its top, so that no file ever moves.
+"""
+
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from ksubjax.results.folder import ADVICE, Folder, set_aside
-from ksubjax.results.netcdf import FORMAT_VERSION
-from ksubjax.support.files import check_version, write_atomically
+from ksubjax.results.experiment import Experiment
+from ksubjax.results.folder import Folder, read_index, refusal, write_index
 from ksubjax.support.locks import locked
 
 
@@ -15,45 +17,54 @@ def horizon_folder(folder: Path, horizon: int) -> Path:
 
 
 def saved_horizons(folder: Path) -> list[int]:
-    """The horizons of the sweep that a folder holds, if it holds one."""
-    return _indexed(folder) or _present(folder)
-
-
-def _indexed(folder: Path) -> list[int] | None:
-    """What the index lists, unless it is missing or damaged."""
-    path = Folder(folder).sweep_index
-    try:
-        index = json.loads(path.read_bytes())
-        version, horizons = int(index["format_version"]), [int(t) for t in index["horizons"]]
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        return None
-    check_version(path, version, FORMAT_VERSION)
-    return horizons
-
-
-def _present(folder: Path) -> list[int]:
+    """The horizons that the index lists, and those that have a folder."""
+    index = read_index(Folder(folder).sweep_index, "horizons") or []
     names = (re.fullmatch(r"horizon-([1-9]\d*)", path.name) for path in folder.glob("horizon-*"))
-    return sorted(int(name[1]) for name in names if name)
+    return sorted({*(t for t in index if isinstance(t, int)), *(int(n[1]) for n in names if n)})
 
 
-def claim_sweep(folder: Path, horizons: list[int]) -> None:
-    """Marks a folder as holding a sweep over these horizons, or raises if it holds another."""
-    path = Folder(folder).sweep_index
+def places(root: Path, experiments: Sequence[Experiment], *, alone: bool) -> list[Folder]:
+    """The folder of each horizon. Raises if `root` holds anything that they do not go with.
 
-    def check() -> None:
-        if folder.is_file():
-            raise ValueError(f"{folder} is a file, and results need a folder.")
-        if Folder(folder).is_begun():
-            raise ValueError(f"{folder} holds another experiment, at a single horizon. {ADVICE}")
-        saved = _indexed(folder) or sorted({*_present(folder), *horizons})
-        if path.exists() and saved != horizons:
-            found = saved_horizons(folder)
-            raise ValueError(f"{folder} holds another experiment, at horizons {found}. {ADVICE}")
+    Args:
+      root: the folder that the user named.
+      experiments: one for each horizon.
+      alone: whether a single horizon may have a new folder's top to itself.
+    """
+    top = Folder(root)
+    if root.exists() and not root.is_dir():
+        raise ValueError(f"{root} is a file, and results need a folder.")
+    if top.study_index.exists():
+        raise refusal(root, "a study of several problems")
+    if alone and not top.is_begun() and not top.sweep_index.exists():
+        return [top]
 
-    check()
-    with locked(folder / ".lock"):
-        check()
-        if path.exists() and _indexed(folder) is None:
-            set_aside(path, f"{path} is damaged.", mend=True)
-        index = {"format_version": FORMAT_VERSION, "horizons": horizons}
-        write_atomically(path, json.dumps(index).encode())
+    described = top.described()
+    if described is not None:
+        at_top = described.experiment.horizon
+    else:
+        at_top = next((one.horizon for one in experiments if top.has_chunks_of(one)), 0)
+    if not at_top and top.is_begun():
+        top.check_holds(experiments[0])
+        at_top = experiments[0].horizon if alone and not top.sweep_index.exists() else 0
+    found = [
+        top if one.horizon == at_top else Folder(horizon_folder(root, one.horizon))
+        for one in experiments
+    ]
+    if found == [top] and alone:
+        return found  # It is checked when it is claimed.
+
+    held = [folder.check_holds(one) for folder, one in zip(found, experiments, strict=True)]
+    if not any(held):
+        others = (Folder(horizon_folder(root, t)).described() for t in saved_horizons(root))
+        other = described or next(filter(None, others), None)
+        if other and (parts := experiments[0].differences(other.experiment, any_horizon=True)):
+            raise refusal(root, f"another experiment, which differs in {', '.join(parts)}")
+    return found
+
+
+def claim_horizons(root: Path, horizons: Sequence[int]) -> None:
+    """Adds horizons to the index."""
+    with locked(root / ".index.lock"):
+        listed = sorted({*saved_horizons(root), *horizons})
+        write_index(Folder(root).sweep_index, "horizons", listed)

@@ -1,10 +1,9 @@
 """Runs one chunk of seeds on this machine's devices."""
 
-import contextlib
 import dataclasses
+import functools
 import time
-from collections.abc import Callable, Iterator
-from concurrent import futures
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,9 +12,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ksubjax.envs import Environment
 from ksubjax.envs.cascade import Diffusion
-from ksubjax.offline.evaluation import estimate
+from ksubjax.envs.noise import NoisyValue
+from ksubjax.envs.sensors import SensorPlacement
+from ksubjax.offline.evaluation import estimate, has_value, host_objective
 from ksubjax.policies import Policy
-from ksubjax.policies.model.base import ModelBased
 from ksubjax.policies.opening import Opening
 from ksubjax.problem import Problem
 from ksubjax.results.dataset import Outcomes
@@ -37,6 +37,7 @@ class Job:
     policies: tuple[Policy, ...]
     steps: np.ndarray
     expected: bool
+    with_values: bool = False
 
     @property
     def horizon(self) -> int:
@@ -50,78 +51,90 @@ class Job:
 
     def wave(self, policy: int) -> int:
         """Seeds that this machine's devices run together."""
-        size = sizing.bytes_per_seed(
-            self.policies[policy], self.problem.space, self.horizon, len(self.steps)
+        return sizing.fit(self, policy).lanes * jax.local_device_count()
+
+
+def records_values(env: Environment, wanted: bool | None) -> bool:
+    """Whether to record the exact mean of each play: as asked, or else where that is cheap."""
+    if wanted and not has_value(env):
+        raise ValueError(
+            "Pseudo-regret needs the exact mean of each action, and this environment has none. "
+            "Results.final_values estimates those of the final answers."
         )
-        return sizing.lanes(devices.hardware(), size) * jax.local_device_count()
+    if wanted is not None:
+        return bool(wanted)
+    # A sensor's mean takes a play of every window, and a Python objective would be called twice.
+    if not has_value(env) or isinstance(env, SensorPlacement) or host_objective(env):
+        return False
+    return isinstance(env, NoisyValue) or env.num_items <= _FEW_ITEMS
 
 
 def run_chunk(
     job: Job, policy: int, seeds: np.ndarray, report: Callable[[int], None] = lambda steps: None
 ) -> Outcomes:
     """Plays `seeds` with one of the job's policies. `report` is told of steps as they finish."""
+
+    def played(some: np.ndarray) -> Outcomes:
+        runs = play_wave(job, policy, some, lambda steps: report(steps * len(some)))
+        return outcomes(job, policy, some, runs)
+
     wave = job.wave(policy)
-    parts = [
-        _run_wave(job, policy, seeds[start : start + wave], report)
-        for start in range(0, len(seeds), wave)
-    ]
-    return Outcomes.concatenate(parts)
+    return Outcomes.concatenate([played(seeds[i : i + wave]) for i in range(0, len(seeds), wave)])
 
 
-@contextlib.contextmanager
-def compiling_ahead(job: Job) -> Iterator[None]:
-    """Compiles the job's programs on another core, the slowest first, while the caller goes on.
+class Wave:
+    """At most a wave of seeds on this machine's devices, with the program that plays them."""
 
-    A wave of no seeds plays nothing. Any error is left for the real run to raise.
-    """
-    order = sorted(
-        range(len(job.policies)), key=lambda i: not isinstance(job.policies[i], ModelBased)
-    )
-    pool = futures.ThreadPoolExecutor(1, thread_name_prefix="ksubjax-ahead")
-    try:
-        for policy in order:
-            pool.submit(play_wave, job, policy, np.zeros(0, np.int64), lambda steps: None)
-        yield
-    finally:
-        pool.shutdown(cancel_futures=True)
+    def __init__(self, job: Job, policy: int, seeds: np.ndarray) -> None:
+        mesh, wave = Mesh(np.array(jax.local_devices()), ("seeds",)), job.wave(policy)
+        self._shared = NamedSharding(mesh, PartitionSpec())
+        by_seed, space = NamedSharding(mesh, PartitionSpec("seeds")), job.problem.space
+        opening = Opening.of(job.policies[policy], space, job.horizon)
+        schedule = loop.Schedule(
+            steps=job.steps.astype(np.int32), stop_at_commit=np.bool_(job.expected)
+        )
+        self._env, self._schedule, opening, until = jax.device_put(
+            (job.env_here, schedule, opening, np.int32(0)), self._shared
+        )
+        lanes = np.resize(seeds, wave).astype(np.uint32), np.arange(wave) >= len(seeds)
+        start = loop.start_small if space.num_items <= _FEW_ITEMS else loop.start_sharded
+        self.runs = start(mesh, len(job.steps), opening, *jax.device_put(lanes, by_seed))
+        if job.with_values:
+            zeros = jax.tree.map(lambda sums: np.zeros(sums.shape, sums.dtype), self.runs.rewards)
+            self.runs = self.runs.replace(values=jax.device_put(zeros, by_seed, may_alias=False))
+        self.program = opening.policy.program
+        self._advance = loop.advance_sharded.compiled(
+            mesh, self.program, self._env, self._schedule, until, self.runs
+        )
+
+    @property
+    def state(self) -> tuple[Environment, loop.Schedule, loop.Run]:
+        return self._env, self._schedule, self.runs
+
+    def advance(self, until: int) -> None:
+        """Plays whole blocks until every run has passed step `until`, or ended."""
+        step = jax.device_put(np.int32(until), self._shared)
+        self.runs = self._advance(self._env, self._schedule, step, self.runs)
+        self.runs.clock.block_until_ready()
 
 
 def play_wave(job: Job, policy: int, seeds: np.ndarray, report: Callable[[int], None]) -> loop.Run:
     """Plays at most a wave of seeds to the end. Nothing comes back from the devices meanwhile."""
-    mesh, wave = Mesh(np.array(jax.local_devices()), ("seeds",)), job.wave(policy)
-    shared, space = NamedSharding(mesh, PartitionSpec()), job.problem.space
-    opening = Opening.of(job.policies[policy], space, job.horizon)
-    schedule = loop.Schedule(
-        steps=job.steps.astype(np.int32), stop_at_commit=np.bool_(job.expected)
-    )
-    env, schedule, opening = jax.device_put((job.env_here, schedule, opening), shared)
-    lanes = np.resize(seeds, wave).astype(np.uint32), np.arange(wave) >= len(seeds)
-    numbers, padding = jax.device_put(lanes, NamedSharding(mesh, PartitionSpec("seeds")))
-    start = loop.start_small if space.num_items <= _FEW_ITEMS else loop.start_sharded
-    runs = start(mesh, len(job.steps), opening, numbers, padding)
-    until = jax.device_put(np.int32(0), shared)
-    advance = loop.advance_sharded.compiled(
-        mesh, opening.policy.program, env, schedule, until, runs
-    )
-    reached, stride = 0, _FIRST_STRIDE
-    while reached < job.horizon and len(seeds):
+    wave, reached, stride = Wave(job, policy, seeds), 0, _FIRST_STRIDE
+    while reached < job.horizon:
         began, length = time.monotonic(), min(stride, job.horizon - reached)
         reached += length
-        until = jax.device_put(np.int32(reached), shared)
-        runs = advance(env, schedule, until, runs)
-        runs.clock.block_until_ready()
+        wave.advance(reached)
         report(length)
         if time.monotonic() - began < _SECONDS_PER_STRIDE / 4:
             stride *= 4
-    return runs
+    return wave.runs
 
 
-def _run_wave(job: Job, policy: int, seeds: np.ndarray, report: Callable[[int], None]) -> Outcomes:
+def outcomes(job: Job, policy: int, seeds: np.ndarray, ended: loop.Run) -> Outcomes:
+    """Brings the runs of a wave to the host, and adds the plays that were not drawn."""
     count, agents = len(seeds), job.policies[policy].plays_per_step
-    on_device = play_wave(job, policy, seeds, lambda steps: report(steps * count))
-    runs = jax.tree.map(
-        lambda leaf: np.asarray(leaf)[:count], on_device.replace(state=None, key=None)
-    )
+    runs = jax.tree.map(lambda leaf: np.asarray(leaf)[:count], ended.replace(state=None, key=None))
 
     low, high = job.problem.space.reward_range
     for reward in runs.out_of_range[runs.out_of_range != np.float32(low)]:
@@ -130,17 +143,27 @@ def _run_wave(job: Job, policy: int, seeds: np.ndarray, report: Callable[[int], 
             f"({low:g}, {high:g}). Widen the range, or mend the objective."
         )
 
-    cumulative = runs.records[:, : len(job.steps)].sum(axis=2, dtype=float) / agents
-    totals = runs.total.sum(axis=1, dtype=float) / agents
-    values: dict[bytes, float] = {}
-    for i in np.flatnonzero(runs.clock < job.horizon):
+    @functools.cache
+    def value(*pairs: int) -> float:
         # The reference is estimated on the same draws, so an equal solution adds no regret.
-        (solution,) = expand_on_host(runs.solution[i, None], *job.problem.space.shape)
-        later = job.steps > runs.clock[i]
-        if solution.tobytes() not in values:
-            values[solution.tobytes()] = estimate(job.problem.env, fresh_key(), solution)[0]
-        undrawn = job.steps[later] - runs.clock[i]
-        cumulative[i, later] = totals[i] + undrawn * values[solution.tobytes()]
-    kernel = env.kernel if isinstance(env := job.env_here, Diffusion) else ""
-    revision = job.policies[policy].revision
-    return Outcomes(seeds, cumulative, runs.solution, runs.commit_step, revision, kernel)
+        (solution,) = expand_on_host(np.array([pairs]), *job.problem.space.shape)
+        return estimate(job.problem.env, fresh_key(), solution)[0]
+
+    def curves(sums: Any) -> np.ndarray:
+        cumulative = sums.records[:, : len(job.steps)].sum(axis=2, dtype=float) / agents
+        totals = sums.total.sum(axis=1, dtype=float) / agents
+        for i in np.flatnonzero(runs.clock < job.horizon):
+            later = job.steps > runs.clock[i]
+            undrawn = job.steps[later] - runs.clock[i]
+            cumulative[i, later] = totals[i] + undrawn * value(*sorted(runs.solution[i].tolist()))
+        return cumulative
+
+    return Outcomes(
+        seeds,
+        curves(runs.rewards),
+        runs.solution,
+        runs.commit_step,
+        job.policies[policy].revision,
+        env.kernel if isinstance(env := job.env_here, Diffusion) else "",
+        runs.values and curves(runs.values),
+    )

@@ -18,7 +18,7 @@ from ksubjax.policies.opening import Opening
 from ksubjax.space import Space
 from ksubjax.support import randomness
 from ksubjax.support.arrays import argmax, running_sum, tally
-from ksubjax.support.pairs import stands_in
+from ksubjax.support.pairs import expand, listed, stands_in
 from ksubjax.support.programs import program
 from ksubjax.support.pytree import Pytree
 
@@ -41,8 +41,21 @@ class Schedule(Pytree):
       stop_at_commit: bool, whether a run ends when its policy commits.
     """
 
-    steps: Array
-    stop_at_commit: Array
+    steps: Any
+    stop_at_commit: Any
+
+
+class Sums(Pytree):
+    """A sum over a run's plays, which loses nothing to float32.
+
+    Attributes:
+      total: float32[2], two terms that add up to the sum so far.
+      records: float32[2 R, 3], three terms that add up to the sum at each recorded step.
+        The second half is room for the last block to write past the end.
+    """
+
+    total: Array
+    records: Array
 
 
 class Run(Pytree):
@@ -52,22 +65,21 @@ class Run(Pytree):
       state: the policy's state.
       key: the source of the environment's draws.
       clock: int32, the steps played.
-      total: float32[2], two terms that add up to the reward so far.
-      records: float32[2 R, 3], three terms that add up to the reward at each recorded step.
-        The second half is room for the last block to write past the end.
+      rewards: their sums.
       commit_step: int32, the clock when the policy committed, or NEVER.
       solution: int32[width], the policy's listed solution when the run ended.
       out_of_range: float32, a reward that lay outside the reward range, or else its low end.
+      values: the sums of the exact means of the plays, if they are wanted.
     """
 
     state: Any
     key: Array
     clock: Array
-    total: Array
-    records: Array
+    rewards: Sums
     commit_step: Array
     solution: Array
     out_of_range: Array
+    values: Sums | None = None
 
 
 def first_run(policy: Policy, space: Space, horizon: int, num_records: int, seed: Array) -> Run:
@@ -84,8 +96,9 @@ def _begun(num_records: int, opening: Opening, seed: Array, is_padding: Array) -
         state=state,
         key=env_key,
         clock=jnp.where(is_padding, jnp.int32(2**31 - 1), 0),  # Padding has ended before it begins.
-        total=jnp.zeros(2, jnp.float32),
-        records=jnp.zeros((2 * num_records, 3), jnp.float32),
+        rewards=Sums(
+            total=jnp.zeros(2, jnp.float32), records=jnp.zeros((2 * num_records, 3), jnp.float32)
+        ),
         commit_step=jnp.where(committed, jnp.int32(0), NEVER),
         solution=jnp.where(committed, listed_solution(policy, state, space.num_types), -1),
         out_of_range=jnp.float32(space.reward_range[0]),
@@ -97,29 +110,50 @@ def _running(schedule: Schedule, run: Run) -> Array:
     return (run.clock < schedule.steps[-1]) & ~stopped
 
 
-def _play_block(policy: Policy, env: Environment, schedule: Schedule, run: Run) -> Run:
-    """Asks for one block, plays it, and tells the policy. A run that has ended plays nothing."""
-    agents, (ask, tell) = policy.plays_per_step, ask_and_tell(policy)
-    plays = ask(run.state)
+def _next_block(
+    policy: Policy, env: Environment, schedule: Schedule, run: Run
+) -> tuple[Any, Array]:
+    """The plays that a run makes next, and float32[W] draws. A run that has ended makes none."""
+    agents, plays = policy.plays_per_step, ask_and_tell(policy)[0](run.state)
     wanted = jnp.clip(plays.count // agents, 1, plays.mask.size // agents).astype(jnp.int32)
-    running = _running(schedule, run)
-    steps = jnp.where(running, jnp.minimum(wanted, schedule.steps[-1] - run.clock), 0)
+    steps = jnp.where(
+        _running(schedule, run), jnp.minimum(wanted, schedule.steps[-1] - run.clock), 0
+    )
     plays = plays.replace(count=steps * agents)
+    return plays, _play(env, randomness.fold_in(run.key, run.clock), plays)
 
-    drawn = _play(env, randomness.fold_in(run.key, run.clock), plays)
+
+def _play_block(policy: Policy, env: Environment, schedule: Schedule, run: Run) -> Run:
+    """Asks for one block, plays it, and tells the policy."""
+    plays, drawn = _next_block(policy, env, schedule, run)
     rewards = jnp.where(plays.mask, drawn, 0)
-    state = tell(run.state, plays, rewards)
+    state = ask_and_tell(policy)[1](run.state, plays, rewards)
 
-    low, high = env.reward_range
-    rounding = 1e-5 * max(abs(low), abs(high))
-    outside = plays.mask & ~((drawn >= low - rounding) & (drawn <= high + rounding))
-    commits = running & (run.commit_step == NEVER) & policy.committed(state)
-    return _record(schedule, run, rewards, agents, max(abs(low), abs(high))).replace(
+    agents, (low, high) = policy.plays_per_step, env.reward_range
+    largest, clock = max(abs(low), abs(high)), run.clock + plays.count // agents
+    outside = plays.mask & ~((drawn >= low - 1e-5 * largest) & (drawn <= high + 1e-5 * largest))
+    commits = _running(schedule, run) & (run.commit_step == NEVER) & policy.committed(state)
+    add = functools.partial(_added, schedule, run.clock, agents, largest)
+    return run.replace(
         state=state,
-        clock=run.clock + steps,
-        commit_step=jnp.where(commits, run.clock + steps, run.commit_step),
+        clock=clock,
+        rewards=add(run.rewards, rewards),
+        values=run.values and add(run.values, jnp.where(plays.mask, _means(env, plays), 0)),
+        commit_step=jnp.where(commits, clock, run.commit_step),
         out_of_range=jnp.where(outside.any(), drawn[argmax(outside)], run.out_of_range),
     )
+
+
+def _means(env: Any, plays: Any) -> Array:
+    """float32[W] exact means. Where the play computed them too, XLA does so only once."""
+    if not isinstance(plays, ListedPlays):
+        gains = stands_in(env, "play_pairs", "play")
+        actions = jnp.where(plays.mask[:, None], plays.actions, 0) if gains else plays.actions
+        return env.value(actions).astype(jnp.float32)
+    pairs = jnp.where(plays.mask[:, None], plays.pairs, -1)
+    if stands_in(env, "value_pairs", "value"):
+        return env.value_pairs(pairs).astype(jnp.float32)
+    return env.value(expand(pairs, *plays.shape)).astype(jnp.float32)
 
 
 def _play(env: Environment, key: Array, plays: Any) -> Array:
@@ -143,24 +177,28 @@ def _demand_shape(what: str, shape: tuple[int, ...], wanted: tuple[int, ...]) ->
         raise AssertionError(f"{what}: the shape is {list(shape)}, and not {list(wanted)}.")
 
 
-def _record(schedule: Schedule, run: Run, rewards: Array, agents: int, largest: float) -> Run:
-    """Adds a block's rewards to the total and to the records, losing nothing to float32."""
+def _added(
+    schedule: Schedule, clock: Array, agents: int, largest: float, before: Sums, rewards: Array
+) -> Sums:
+    """`before` with the rewards of the block that starts at `clock`."""
     # Multiples of `grain` add up exactly within a block, and what remains is tiny.
     grain = 2.0 ** (math.ceil(math.log2(largest * rewards.size)) - 23)
     coarse = jnp.round(rewards / grain) * grain
     sums = running_sum(jnp.stack([coarse, rewards - coarse], axis=1))
 
     # Records that lie past this block are written too, and overwritten when their time comes.
-    first = tally(schedule.steps <= run.clock)
+    first = tally(schedule.steps <= clock)
     window = min(rewards.size // agents, schedule.steps.size)
-    ahead = lax.dynamic_slice_in_dim(jnp.tile(schedule.steps, 2), first, window) - run.clock
+    ahead = lax.dynamic_slice_in_dim(jnp.tile(schedule.steps, 2), first, window) - clock
     so_far = sums[jnp.clip(ahead, 1, rewards.size // agents) * agents - 1]
-    terms = jnp.stack([jnp.full(window, run.total[0]), so_far[:, 0], run.total[1] + so_far[:, 1]])
-    records = lax.dynamic_update_slice_in_dim(run.records, terms.T, first, axis=0)
+    terms = jnp.stack(
+        [jnp.full(window, before.total[0]), so_far[:, 0], before.total[1] + so_far[:, 1]]
+    )
+    records = lax.dynamic_update_slice_in_dim(before.records, terms.T, first, axis=0)
 
-    high, lost = _two_sum(run.total[0], sums[-1, 0])
-    total = jnp.stack(_two_sum(high, run.total[1] + lost + sums[-1, 1]))
-    return run.replace(total=jnp.where(rewards.any(), total, run.total), records=records)
+    high, lost = _two_sum(before.total[0], sums[-1, 0])
+    total = jnp.stack(_two_sum(high, before.total[1] + lost + sums[-1, 1]))
+    return Sums(total=jnp.where(rewards.any(), total, before.total), records=records)
 
 
 def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
@@ -217,3 +255,16 @@ def advance_sharded(
     """`advance` on each device's share of the runs, which it uses up."""
     step = functools.partial(advance, policy)
     return _sharded(mesh, step, _SHARED, _SHARED, _SHARED, _SEEDS)(env, schedule, until, runs)
+
+
+@program(2, compiler_options=_QUICK)
+def peek(
+    width: int, policy: Policy, env: Environment, schedule: Schedule, runs: Run
+) -> tuple[Array, Array, Array]:
+    """The first run's next block: int32[W, width] pairs, float32[W] rewards, and how many count."""
+    blocks = jax.vmap(functools.partial(_next_block, policy, env, schedule))(runs)
+    plays, drawn = jax.tree.map(lambda leaf: leaf[0], blocks)
+    if not isinstance(plays, ListedPlays):
+        return listed(plays.actions, env.num_types, width), drawn, plays.count
+    padded = jnp.pad(plays.pairs, ((0, 0), (0, width)), constant_values=-1)
+    return lax.top_k(padded, width)[0], drawn, plays.count

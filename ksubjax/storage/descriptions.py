@@ -57,7 +57,11 @@ def _call(thing: Any) -> tuple[str | None, Mapping[str, Any]]:
         if getattr(module, name, None) is type(thing) and dataclasses.is_dataclass(thing):
             # Defaults are left out, so that a new option does not change old descriptions.
             settings = {field: getattr(thing, field.name) for field in dataclasses.fields(thing)}
-            return f"{prefix}.{name}", {f.name: v for f, v in settings.items() if v != f.default}
+            return f"{prefix}.{name}", {
+                f.name: v
+                for f, v in settings.items()
+                if isinstance(v, np.ndarray) or v != f.default
+            }
     return None, {}
 
 

@@ -4,6 +4,7 @@ Code is compared by the computation that JAX traces from it, constants included.
 runs on the host is opaque to JAX, so it is compared by its answers on fixed assignments.
 """
 
+import functools
 import hashlib
 import re
 from collections.abc import Callable, Iterator
@@ -27,21 +28,35 @@ _STORAGE, _JAX = Path(__file__).parent, Path(jax.__file__).parent
 
 
 class Fingerprint(NamedTuple):
-    """`includes_ours` if the user's code calls this package's, which a release may change."""
+    """A digest of some code, and what else it may depend on.
+
+    Attributes:
+      jax: the version that traced it.
+      ksubjax: our release, and the kind of device.
+      includes_ours: whether the user's code calls this package's, which a release may change.
+    """
 
     digest: str
-    includes_ours: bool
+    jax: str
+    ksubjax: str = "0.1"
+    includes_ours: bool = False
+
+    def against(self, saved: "Fingerprint") -> bool | str:
+        """Whether the code is the same as before, or else why there is no telling."""
+        if self.digest == saved.digest:
+            return True
+        if self.jax != saved.jax:
+            return "under another version of JAX"
+        if self.includes_ours and self.ksubjax != saved.ksubjax:
+            return "with another version of ksubjax or kind of device, which your code builds on"
+        return False
 
 
+@functools.cache
 def release() -> str:
     from importlib import metadata
 
     return metadata.version("ksubjax")
-
-
-def circumstances() -> dict[str, str]:
-    """What a fingerprint may depend on besides the user's code and data."""
-    return {"jax": jax.__version__, "ksubjax": f"{release()} on {jax.default_backend()}"}
 
 
 def of_environment(problem: Problem) -> Fingerprint:
@@ -99,8 +114,9 @@ def _traced(function: Callable[[Any], Any], argument: Any, data: list[Any]) -> F
     traced = jax.make_jaxpr(function)(argument)
     code = re.sub(r"0x[0-9a-f]+", "", str(traced))
     arrays = [jax.random.key_data(a) if is_key(a) else a for a in (*data, *_constants(traced))]
+    ours = f"{release()} on {jax.default_backend()}"
     whole = hashlib.sha256((code + "".join(map(digest, arrays))).encode()).hexdigest()[:24]
-    return Fingerprint(whole, _includes_ours(traced))
+    return Fingerprint(whole, jax.__version__, ours, _includes_ours(traced))
 
 
 def _includes_ours(part: Any) -> bool:

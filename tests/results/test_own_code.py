@@ -6,6 +6,7 @@ import jax
 import pytest
 
 from ksubjax.results.experiment import Experiment
+from ksubjax.storage.fingerprints import Fingerprint
 from tests.results import own_code
 
 # What release 0.1 saved for each kind at setting 1, under the JAX below with x64 off.
@@ -34,7 +35,7 @@ def saved_with(experiment, code):
 @pytest.mark.parametrize("kind", SAVED)
 def test_the_first_releases_fingerprints_still_tell_same_from_changed(kind):
     same = described(kind, 1)
-    saved = saved_with(same, SAVED[kind] | {"jax": JAX})
+    saved = saved_with(same, {part: Fingerprint(old, JAX) for part, old in SAVED[kind].items()})
     assert same.differences(saved) == []
     assert described(kind, 2).differences(saved) == list(SAVED[kind])
 
@@ -42,7 +43,7 @@ def test_the_first_releases_fingerprints_still_tell_same_from_changed(kind):
 def test_code_that_calls_ours_is_trusted_only_across_an_upgrade():
     first, changed = (described("environment around ours", setting) for setting in (1, 2))
     assert changed.differences(saved_with(first, first.own_code)) == ["environment"]
-    older = saved_with(first, {"environment": "traced through 0.1", "jax": jax.__version__})
+    older = saved_with(first, {"environment": Fingerprint("traced through 0.1", jax.__version__)})
     with pytest.warns(UserWarning, match="another version of ksubjax"):
         assert first.differences(older) == []
 
@@ -50,4 +51,4 @@ def test_code_that_calls_ours_is_trusted_only_across_an_upgrade():
 def test_another_jax_leaves_no_way_to_tell():
     first = described("environment", 1)
     with pytest.warns(UserWarning, match="another version of JAX"):
-        assert not first.differences(saved_with(first, {"environment": "", "jax": "0.1"}))
+        assert not first.differences(saved_with(first, {"environment": Fingerprint("", "0.1")}))

@@ -19,6 +19,7 @@ from ksubjax.simulation import workers
 from tests.simulation import job
 
 SEEDS = 1500
+RANDOM = {"Random": ks.policies.Random()}
 
 
 @functools.cache
@@ -126,17 +127,15 @@ def test_another_experiment_is_refused_and_the_folder_left_as_it_was(tmp_path):
     )
     policies = ks.load_results(tmp_path).policies
     for attempt, cause in [
-        (lambda: job.run(2, out=tmp_path, horizon=2999), "differs in horizon"),
+        (lambda: job.run(2, out=tmp_path, horizon=2999, expected=True), "differs in expected"),
         (lambda: job.run(2, out=tmp_path, expected=True), "differs in expected"),
         (
             lambda: job.run(2, policies | {"C-ETC": ks.policies.CETC(m=21)}, out=tmp_path),
             "policies",
         ),
         (lambda: ks.simulate(other, policies, horizon=3000, out=tmp_path), "environment.covers"),
-        (
-            lambda: ks.sweep(problem, policies, horizons=[3000, 4000], out=tmp_path),
-            "single horizon",
-        ),
+        (lambda: ks.sweep(other, policies, horizons=[5, 6], out=tmp_path), "environment.covers"),
+        (lambda: ks.study({"a": problem}, policies, horizons=[9], out=tmp_path), "single problem"),
     ]:
         with pytest.raises(ValueError, match=cause):
             attempt()
@@ -164,7 +163,7 @@ def test_a_users_own_objective_resumes_only_if_it_is_the_same(traceable, tmp_pat
         ks.load_results(tmp_path).problem  # noqa: B018
 
 
-def test_a_sweep_resumes_and_refuses_other_horizons(tmp_path, computed):
+def test_a_sweep_resumes_and_gains_horizons(tmp_path, computed):
     def run(horizons):
         return ks.sweep(
             job.problem(), ks.policies.Random(), horizons=horizons, seeds=2, out=tmp_path
@@ -174,10 +173,38 @@ def test_a_sweep_resumes_and_refuses_other_horizons(tmp_path, computed):
     job.assert_same(run([200, 400])[400], first[400])
     job.assert_same(ks.load_results(tmp_path)[200], first[200])
     assert len(computed) == 4
-    with pytest.raises(ValueError, match=r"at horizons \[200, 400\]"):
-        run([200, 300])
-    with pytest.raises(ValueError, match="a sweep over horizons"):
-        job.run(2, out=tmp_path)
+    assert list(run([200, 300])) == [200, 300]
+    job.run(2, {"Random": ks.policies.Random()}, horizon=500, out=tmp_path)
+    assert len(computed) == 8
+    assert list(ks.load_results(tmp_path)) == [200, 300, 400, 500]
+
+
+def test_a_simulations_folder_gains_horizons_and_moves_no_file(tmp_path, computed):
+    first, before = job.run(2, RANDOM, out=tmp_path), saved_chunks(tmp_path)
+    ks.sweep(job.problem(), RANDOM, horizons=[job.HORIZON, 400], seeds=2, out=tmp_path)
+    assert (len(computed), saved_chunks(tmp_path)) == (4, before)
+    loaded = ks.load_results(tmp_path)
+    assert list(loaded) == [400, job.HORIZON]
+    job.assert_same(loaded[job.HORIZON], first)
+
+
+def test_a_folder_gains_policies_and_gives_any_of_them(tmp_path, computed):
+    whole = job.run(4)
+    cetc = {"C-ETC": whole.policies["C-ETC"]}
+    computed.clear()
+    job.run(4, cetc, out=tmp_path)
+    job.run(2, RANDOM, out=tmp_path)
+    with pytest.warns(UserWarning, match="C-ETC has 4, Random has 2"):
+        assert ks.load_results(tmp_path).dataset.seed.size == 2
+    for source in (tmp_path, tmp_path / "results.nc"):
+        assert ks.load_results(source, policies=["C-ETC"]).dataset.seed.size == 4
+    job.assert_same(job.run(4, out=tmp_path), whole)
+    renamed = job.run([3], {"another name": ks.policies.Random()}, out=tmp_path)
+    assert renamed.summary().regret.item() == whole.dataset.regret.loc["Random", 3, job.HORIZON]
+    assert len(computed) == 8
+    job.assert_same(ks.load_results(tmp_path / "results.nc", policies=whole.policies), whole)
+    with pytest.raises(ValueError, match="Did you mean 'Random'"):
+        ks.load_results(tmp_path, policies=["random"])
 
 
 def wipe(path):
@@ -262,8 +289,6 @@ def test_a_sweep_outlives_its_index_and_a_damaged_horizon(tmp_path):
         wipe(tmp_path / name)
     with pytest.warns(UserWarning, match="horizon-400.*left out"):
         assert list(ks.load_results(tmp_path)) == [200]
-    with pytest.raises(ValueError, match=r"at horizons \[200, 400\]"):
-        run([200])
     with pytest.warns(UserWarning, match="is damaged"):
         job.assert_same(run([200, 400])[400], whole[400])
 

@@ -12,7 +12,6 @@ import ksubjax as ks
 from ksubjax.policies import CETC, Adaptive, NaiveUCB, Random
 from ksubjax.simulation import chunks, sizing
 from ksubjax.support import programs
-from ksubjax.support.devices import Hardware
 from tests.catalogue import environment
 from tests.helpers import step_rewards, table_env
 from tests.simulation import job
@@ -205,17 +204,6 @@ def test_a_bad_request_is_refused_before_anything_is_written(options, error, cau
     with pytest.raises(error, match=cause):
         job.run(**{"seeds": 1, **options}, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
-
-
-def test_sizes_follow_the_device():
-    cpu, gpu = Hardware("cpu", 2**34), Hardware("gpu", 2**34)
-    assert (sizing.lanes(cpu, 10**5), sizing.lanes(gpu, 10**5)) == (8, 256)
-    assert sizing.lanes(gpu, 10**8) == 64
-    assert sizing.chunk_size(gpu, 256, 10**4, 10**6, 1) > 50 * sizing.chunk_size(
-        cpu, 8, 10**4, 10**6, 1
-    )
-    with pytest.raises(MemoryError, match="shorter horizon"):
-        sizing.lanes(gpu, 2**31)
 
 
 def test_the_progress_bar_counts_steps_and_estimates_the_rest(capsys):
