@@ -1,6 +1,7 @@
 """Turns the commands' arguments into problems, constraints and policies."""
 
 import contextlib
+import dataclasses
 import functools
 import operator
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from ksubjax.cli.options import MODEL, Given, reader_options
 from ksubjax.cli.report import say
 from ksubjax.config import constraints, environments
 from ksubjax.config.grids import read_problems
-from ksubjax.config.policies import POLICIES, read_policies
+from ksubjax.config.policies import POLICIES, read_features, read_policies
 from ksubjax.config.problems import build_problem
 from ksubjax.config.sections import blaming, by_kind, plain_name, read_toml, split_kind
 from ksubjax.constraints import Constraint
@@ -126,19 +127,35 @@ def load_constraint(given: Given) -> tuple[Constraint, dict[str, list[Any]]]:
         return constraint, {n: chosen.choices(n, Path()) for n in choices if n in found}
 
 
-def load_policies(given: Sequence[str]) -> dict[str, Policy]:
+def load_policies(
+    given: Sequence[str], problem: Problem | None = None, features: str | None = None
+) -> dict[str, Policy]:
     """The policies of TOML files, or of kinds such as "adaptive" with their defaults."""
     found: dict[str, Policy] = {}
     for word in given:
         if Path(word).suffix or Path(word).is_file():
-            named = read_policies(word)
+            named = read_policies(word, problem=problem)
         else:
             made, _ = split_kind({"kind": word}, POLICIES)
             named = {made.__name__.replace("CETC", "C-ETC"): made()}
         for name in named.keys() & found.keys():
             raise ValueError(f"Two policies are named {name!r}. Give {word} a name of its own.")
         found |= named
-    return found
+    if features is None:
+        return found
+    table = read_features(features, problem)
+    informed = {name: _with_features(policy, table) for name, policy in found.items()}
+    if not any(informed.values()):
+        raise ValueError("None of these policies takes --features. Add adaptive, which does.")
+    return {name: informed[name] or policy for name, policy in found.items()}
+
+
+def _with_features(policy: Any, table: Any) -> Policy | None:
+    """The policy with features, if it or one that it wraps takes them."""
+    if hasattr(policy, "features"):
+        return dataclasses.replace(policy, features=table)
+    inner = _with_features(policy.policy, table) if hasattr(policy, "policy") else None
+    return inner and dataclasses.replace(policy, policy=inner)
 
 
 def size_constraint(budget: str) -> Constraint:

@@ -1,6 +1,7 @@
 """`ksubjax run`, `plot`, `rerun` and `inspect`."""
 
 import contextlib
+import functools
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -47,6 +48,9 @@ def run(
         str | None,
         typer.Option(help="OPT, for alpha-regret; or bound, to prove an interval for it."),
     ] = None,
+    features: Annotated[
+        str | None, typer.Option(help="Facts about the items for adaptive: degree, or a CSV file.")
+    ] = None,
     num_records: Annotated[int, options.whole("How many steps to record.", least=1)] = 200,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
 ) -> None:
@@ -56,7 +60,9 @@ def run(
     horizons = parsing.numbers("--horizon", horizon, parsing.whole_number)
     more = [word for word in policies or () if is_problem_file(word)]
     kinds = [word for word in policies or () if word not in more]
-    named = load_policies(kinds or ["adaptive", "cetc", "random"])
+    policies_for = functools.partial(
+        load_policies, kinds or ["adaptive", "cetc", "random"], features=features
+    )
     problems = load_problems([file, *map(Path, more)], given)
     folder = out or Path("runs") / ("study" if more else file.stem)
     is_study = list(problems) != [file.stem] or (folder / "study.json").exists()
@@ -73,11 +79,19 @@ def run(
         problem = next(iter(problems.values()))
         if is_study:
             each: dict[str, Any] = {name: dict.fromkeys(problems, x) for name, x in known.items()}
-            report(ks.study(problems, named, horizons=horizons, **each, **settings), folder)
+            report(ks.study(problems, policies_for, horizons=horizons, **each, **settings), folder)
         elif len(horizons) == 1:
-            report(ks.simulate(problem, named, horizon=horizons[0], **known, **settings), folder)
+            report(
+                ks.simulate(
+                    problem, policies_for(problem), horizon=horizons[0], **known, **settings
+                ),
+                folder,
+            )
         else:
-            report(ks.sweep(problem, named, horizons=horizons, **known, **settings), folder)
+            report(
+                ks.sweep(problem, policies_for(problem), horizons=horizons, **known, **settings),
+                folder,
+            )
 
 
 def _optimum(given: str | None) -> float | str | None:

@@ -34,7 +34,7 @@ def merge(
         "old: C-ETC". That keeps apart different policies of one name.
       policies: the names of those to take from folders and files; by default all.
     """
-    if isinstance(sources, Source):
+    if isinstance(sources, Results | Sweep | Study | str | os.PathLike):
         raise TypeError("merge takes a list of results or folders, such as ['runs/a', 'runs/b'].")
     pairs: Any = sources.items() if isinstance(sources, Mapping) else ((None, s) for s in sources)
     reader = Reader(policies)

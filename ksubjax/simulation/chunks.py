@@ -87,8 +87,12 @@ class Wave:
 
     def __init__(self, job: Job, policy: int, seeds: np.ndarray) -> None:
         mesh, wave = Mesh(np.array(jax.local_devices()), ("seeds",)), job.wave(policy)
-        self._shared = NamedSharding(mesh, PartitionSpec())
-        by_seed, space = NamedSharding(mesh, PartitionSpec("seeds")), job.problem.space
+        # Placing arrays on a single device would only copy the environment's tables.
+        self._shared, by_seed = (
+            NamedSharding(mesh, spec) if mesh.size > 1 else None
+            for spec in (PartitionSpec(), PartitionSpec("seeds"))
+        )
+        space = job.problem.space
         opening = Opening.of(job.policies[policy], space, job.horizon)
         schedule = loop.Schedule(
             steps=job.steps.astype(np.int32), stop_at_commit=np.bool_(job.expected)

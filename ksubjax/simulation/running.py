@@ -82,7 +82,10 @@ class Plan:
         optimum = None if self._bound else checked("optimum", request.optimum)
         self._references = checked("reference", request.reference), optimum
         self._with_values = chunks.records_values(problem.env, request.pseudo_regret)
-        named = _named(request.policies)
+        named = {
+            name: policy.with_labels(problem.item_labels)
+            for name, policy in _named(request.policies).items()
+        }
         horizons = [
             validation.whole_number("horizon", t, least=1, most=MOST_STEPS) for t in horizons
         ]

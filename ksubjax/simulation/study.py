@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,7 +19,7 @@ from ksubjax.support import validation
 
 def study(
     problems: Mapping[str, Problem],
-    policies: Mapping[str, Policy] | Policy,
+    policies: Mapping[str, Policy] | Policy | Callable[[Problem], Mapping[str, Policy]],
     *,
     horizons: Iterable[int],
     seeds: int | Iterable[int] = 10,
@@ -40,7 +40,7 @@ def study(
 
     Args:
       problems: by name. A name such as "B = 4, k = 2" gives its problem those coordinates.
-      policies: by name, or a single one.
+      policies: by name, a single one, or a function that gives each problem its own by name.
       horizons: the values of T.
       coordinates: more facts to select and plot by, as in {"small": {"noise": 0.1}}. Every
         problem has n, k and B, which is the most items that an assignment can hold.
@@ -67,7 +67,9 @@ def study(
     plans = {}
     for name, problem in problems.items():
         known = references.get(name), optima.get(name)
-        request = Request(policies, *known, expected, pseudo_regret, num_records, client, progress)
+        is_function = callable(policies) and not isinstance(policies, Policy | type)
+        own: Any = policies(problem) if is_function else policies  # type: ignore[operator]
+        request = Request(own, *known, expected, pseudo_regret, num_records, client, progress)
         folder = study_folder.problem_folder(root, name) if root else None
         plans[name] = Plan(problem, request, ordered, listed, folder, copies=len(problems))
     if root:

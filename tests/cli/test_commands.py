@@ -10,7 +10,7 @@ import pytest
 
 import ksubjax as ks
 from ksubjax.cli import options
-from ksubjax.cli.arguments import load_problem
+from ksubjax.cli.arguments import load_policies, load_problem
 from ksubjax.config.environments import GraphFile
 from ksubjax.readers.graphs.reading import Options
 
@@ -68,6 +68,13 @@ def test_flags_state_a_campaign(cli, friends, tmp_path, flags, chosen):
 def test_a_flag_overrides_a_problem_file():
     path = Path(__file__).parents[2] / "envs" / "coverage-knapsack.toml"
     assert load_problem(path, {"budget": "2.5"}).constraint.budget == 2.5
+
+
+def test_features_reach_the_policies_that_take_them(friends):
+    problem = load_problem(Path(friends), {"budget": "1", "weights": "uniform", "candidates": 2})
+    named = load_policies(["adaptive", "random"], problem, "degree")
+    assert named["Adaptive"].features[:, 0].tolist() == [4, 3]
+    assert named["Random"] == ks.policies.Random()
 
 
 def test_run_goes_from_a_graph_file_to_figures_and_plot_draws_them_again(cli, friends, tmp_path):
@@ -129,6 +136,7 @@ def test_each_option_of_the_graph_reader_is_a_flag_and_a_key():
         ("run friends.csv --budget 2 --weights constant:0,05", "decimal point"),
         ("run friends.csv --budget 2 --weights uniform --topics -1", "at least 1"),
         ("run . --budget 2", "is a folder"),
+        ("run friends.csv random --budget 2 --weights uniform --features degree", "Add adaptive"),
         ("plot friends.csv", "not a netCDF"),
         ("live next friends.csv", "not a saved learner"),
         ("live start s --items a,a --types 2 --reward-range 0,1 --horizon 9", "'a' is repeated"),

@@ -56,7 +56,7 @@ def test_a_studys_folder_gains_everything_and_plays_only_that(study, tmp_path, m
     (tmp_path / "study.json").write_text("")
     assert ks.load_results(tmp_path).summary().equals(study.summary())
     with pytest.raises(ValueError, match="differs in constraint"):
-        ks.study({"first = 1": job.problem()}, POLICIES, horizons=[9], out=tmp_path)
+        ks.study({"first = 1": job.problem()}, POLICIES, horizons=[4000], out=tmp_path)
     with pytest.raises(ValueError, match="a study of several problems"):
         job.run(1, out=tmp_path)
 

@@ -134,7 +134,10 @@ def test_another_experiment_is_refused_and_the_folder_left_as_it_was(tmp_path):
             "policies",
         ),
         (lambda: ks.simulate(other, policies, horizon=3000, out=tmp_path), "environment.covers"),
-        (lambda: ks.sweep(other, policies, horizons=[5, 6], out=tmp_path), "environment.covers"),
+        (
+            lambda: ks.sweep(other, policies, horizons=[4000, 5000], out=tmp_path),
+            "environment.covers",
+        ),
         (lambda: ks.study({"a": problem}, policies, horizons=[9], out=tmp_path), "single problem"),
     ]:
         with pytest.raises(ValueError, match=cause):
