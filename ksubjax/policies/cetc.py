@@ -7,7 +7,7 @@ import warnings
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ksubjax.algos import Guarantee
+from ksubjax.algos import Algorithm, Guarantee
 from ksubjax.algos.defaults import table_algorithm
 from ksubjax.policies.base import BLOCK, ListedPlays
 from ksubjax.policies.explore_then_commit import ExploreThenCommit, OpenQueries
@@ -21,6 +21,35 @@ def plays_per_query(guarantee: Guarantee, horizon: int) -> int:
     """m = ceil(delta^(2/3) T^(2/3) ln(T)^(1/3) / (2 N^(2/3))), and at least 1."""
     ratio = guarantee.delta * horizon / max(guarantee.num_queries, 1)
     return max(1, math.ceil(ratio ** (2 / 3) * math.log(horizon) ** (1 / 3) / 2))
+
+
+def regret_bound(guarantee: Guarantee, horizon: int) -> float:
+    """Theorem 2.3 with its constants, for rewards in [0, 1]. docs/guarantees.md derives it."""
+    m = plays_per_query(guarantee, horizon)
+    error = math.sqrt(math.log(horizon) / (2 * m))
+    return guarantee.num_queries * (m + 2) + horizon * guarantee.delta * error
+
+
+def proven(user: str, algorithm: Algorithm | None, space: Space) -> tuple[Algorithm, Guarantee]:
+    """`algorithm`, or else that of the paper's Table 1, with the guarantee that `user` needs."""
+    algorithm = algorithm or table_algorithm(space)
+    guarantee = algorithm and algorithm.guarantee(space)
+    if algorithm is None or guarantee is None:
+        source = (
+            "The paper has none" if algorithm is None else f"{type(algorithm).__name__} has none"
+        )
+        raise ValueError(
+            f"{user} needs an algorithm with a guarantee. {source} for {_setting(space)}. "
+            "Give one that has, or use Adaptive(), which needs none."
+        )
+    return algorithm, guarantee
+
+
+def _setting(space: Space) -> str:
+    return (
+        f"a {'' if space.monotone else 'non-'}monotone objective with "
+        f"k = {space.num_types} under {type(space.constraint).__name__}"
+    )
 
 
 class CETCState(Pytree):
@@ -59,11 +88,7 @@ class CETC(ExploreThenCommit):
         object.__setattr__(self, "agents", agents)
 
     def resolve(self, space: Space, horizon: int) -> "CETC":
-        algorithm = self.algorithm or table_algorithm(space)
-        setting = (
-            f"a {'' if space.monotone else 'non-'}monotone objective with "
-            f"k = {space.num_types} under {type(space.constraint).__name__}"
-        )
+        algorithm, setting = self.algorithm or table_algorithm(space), _setting(space)
         if algorithm is None:
             raise ValueError(
                 f"The paper has no guarantee for {setting}. Give an algorithm and m, "
@@ -131,9 +156,14 @@ class CETC(ExploreThenCommit):
         return self._begin(state.batch.answered(self._offline, state.means), state.repeats)
 
 
-def _warn_if_short(guarantee: Guarantee, horizon: int) -> None:
+def shortest_horizon(guarantee: Guarantee) -> float:
+    """The least T that Theorem 2.3 allows."""
     queries = guarantee.num_queries
-    needed = max(queries, 2 * math.sqrt(2) * queries / guarantee.delta if guarantee.delta else 0)
+    return max(queries, 2 * math.sqrt(2) * queries / guarantee.delta if guarantee.delta else 0)
+
+
+def _warn_if_short(guarantee: Guarantee, horizon: int) -> None:
+    needed = shortest_horizon(guarantee)
     if horizon < needed:
         warnings.warn(
             f"The regret bound of Theorem 2.3 needs a horizon of at least {math.ceil(needed):,}, "

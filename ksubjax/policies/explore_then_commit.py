@@ -121,6 +121,14 @@ class OpenQueries(Pytree):
         return ListedPlays(shape=self.shape, pairs=pairs, count=count)
 
 
+def check_algorithm(algorithm: Any) -> None:
+    if algorithm is not None and not isinstance(algorithm, Algorithm):
+        raise TypeError(
+            "algorithm must be an instance of ks.algos.Algorithm, such as ks.algos.Greedy(), "
+            f"not {algorithm!r}."
+        )
+
+
 @dataclasses.dataclass(frozen=True)
 class ExploreThenCommit(SharesPrograms, ListedPolicy):
     """Answers an offline algorithm's queries by playing them, then commits to its solution.
@@ -133,17 +141,13 @@ class ExploreThenCommit(SharesPrograms, ListedPolicy):
     m: int | None = None
 
     def __post_init__(self) -> None:
-        if self.algorithm is not None and not isinstance(self.algorithm, Algorithm):
-            raise TypeError(
-                "algorithm must be an instance of ks.algos.Algorithm, such as ks.algos.Greedy(), "
-                f"not {self.algorithm!r}."
-            )
+        check_algorithm(self.algorithm)
         if self.m is not None:
             object.__setattr__(self, "m", validation.whole_number("m", self.m, least=1, most=2**30))
 
     @abc.abstractmethod
-    def _begin(self, batch: OpenQueries, m: Array) -> Any:
-        """The state at the start of a batch."""
+    def _begin(self, batch: OpenQueries, data: Any) -> Any:
+        """The state at the start of a batch, given the opening's `data`."""
 
     @property
     def _offline(self) -> Algorithm:
@@ -174,15 +178,17 @@ class ExploreThenCommit(SharesPrograms, ListedPolicy):
         )
 
     def _start(self, key: Array, opening: Opening) -> Any:
+        return self._start_from(self._offline.init(key, opening.space), opening)
+
+    def _start_from(self, machine: Any, opening: Opening) -> Any:
         space, algorithm = opening.space, self._offline
         # A user's own algorithm may ask past the rank, and a user's own constraint may not know it.
         is_sure = isinstance(space.constraint, ItemMatroid | SizeLimits) or is_ours(space)
         width = space.width if is_sure and is_ours(algorithm) else space.num_items
-        machine = algorithm.init(key, space)
         if type(algorithm) is Greedy:  # Have XLA make its tables once, and copy them to each seed.
             machine = jax.lax.optimization_barrier(machine)
         batch = OpenQueries.first(algorithm, machine, space.shape, width, opening.size)
-        return self._begin(batch, jnp.asarray(opening.data))
+        return self._begin(batch, jax.tree.map(jnp.asarray, opening.data))
 
     def solution_pairs(self, state: Any) -> Array:
         return state.batch.solution

@@ -4,6 +4,7 @@ import dataclasses
 import statistics
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ksubjax.algos import Algorithm, UnconstrainedGreedy
@@ -12,6 +13,7 @@ from ksubjax.constraints import Unconstrained
 from ksubjax.policies.base import BLOCK, ListedPlays
 from ksubjax.policies.cetc import plays_per_query
 from ksubjax.policies.explore_then_commit import ExploreThenCommit, OpenQueries
+from ksubjax.policies.opening import Opening
 from ksubjax.policies.rounds import Moments, Round
 from ksubjax.space import Space
 from ksubjax.support import validation
@@ -20,11 +22,13 @@ from ksubjax.support.pytree import Pytree, when
 
 # A query's own variance is mixed with the batch's, which counts for this many plays.
 _POOLED_PLAYS = 4
+_PLAIN_HORIZON = 10**4  # up to which the bounds have the level that was given
 
 
 class RacingState(Pytree):
     batch: OpenQueries
     most: Array  # int32, m
+    sigmas: Array  # float32, how many standard errors a bound lies from its mean
     alive: Array  # bool[H], the queries still in the race
     moments: Moments  # their rewards in the laps so far
     lap: Round
@@ -42,8 +46,11 @@ class Racing(ExploreThenCommit):
       algorithm: by default, the greedy algorithm that suits the constraint.
       m: the most plays for a query. By default C-ETC's, or if the algorithm has no guarantee,
         as many as would fill half of the horizon.
-      confidence: the level of each one-sided bound.
+      confidence: the level of each one-sided bound. Past a horizon of 10,000 its chance of failing
+        falls as T^(-1/3), since a wrong drop costs in proportion to T.
     """
+
+    revision = 2
 
     _: dataclasses.KW_ONLY
     confidence: float = 0.9
@@ -65,10 +72,18 @@ class Racing(ExploreThenCommit):
             raise ValueError(f"{type(algorithm).__name__} states no count of queries. Give m.")
         return dataclasses.replace(self, algorithm=algorithm, m=m)
 
-    def _begin(self, batch: OpenQueries, m: Array) -> RacingState:
-        alive = indices(batch.slots.size) < batch.size
+    def _opening(self, space: Space, horizon: int) -> Opening:
+        opening = super(Racing, self.resolve(space, horizon))._opening(space, horizon)
+        failure = (1 - self.confidence) * min(_PLAIN_HORIZON / horizon, 1) ** (1 / 3)
+        sigmas = np.float32(-statistics.NormalDist().inv_cdf(failure))
+        return opening.replace(data=(opening.data, sigmas))
+
+    def _begin(self, batch: OpenQueries, data: tuple[Array, Array]) -> RacingState:
+        (m, sigmas), alive = data, indices(batch.slots.size) < batch.size
         lap = Round.allot(alive * jnp.minimum(m, 2))
-        return RacingState(batch=batch, most=m, alive=alive, moments=lap.moments, lap=lap)
+        return RacingState(
+            batch=batch, most=m, sigmas=sigmas, alive=alive, moments=lap.moments, lap=lap
+        )
 
     def ask_pairs(self, state: RacingState) -> ListedPlays:
         return state.batch.plays(state.lap.slots(BLOCK), jnp.minimum(state.lap.left, BLOCK))
@@ -82,9 +97,7 @@ class Racing(ExploreThenCommit):
         batch, moments = state.batch, state.moments.merged(state.lap.moments)
         variances = moments.squares + _POOLED_PLAYS * moments.pooled_variance()
         variances /= moments.counts - 1 + _POOLED_PLAYS
-        radius = statistics.NormalDist().inv_cdf(self.confidence) * jnp.sqrt(
-            variances / moments.counts
-        )
+        radius = state.sigmas * jnp.sqrt(variances / moments.counts)
         upper = self._offline.ranking(batch.machine, batch.by_slot(moments.means + radius))
         lower = self._offline.ranking(batch.machine, batch.by_slot(moments.means - radius))
 
@@ -101,6 +114,8 @@ class Racing(ExploreThenCommit):
         lap = Round.allot(alive * jnp.clip(played // 2, 1, state.most - played))
         return when(
             ended,
-            lambda state: self._begin(batch.answered(self._offline, answers), state.most),
+            lambda state: self._begin(
+                batch.answered(self._offline, answers), (state.most, state.sigmas)
+            ),
             state.replace(alive=alive, moments=moments, lap=lap),
         )
