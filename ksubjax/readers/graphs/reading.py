@@ -57,12 +57,11 @@ def read_graph(
       target: the column that arcs enter, likewise.
       label: the attribute that names the nodes, in GraphML, GEXF, GML or JSON.
       count: whether to add the column "count", of how many rows list each arc.
-      encoding: such as "cp1251", for a file with no byte-order mark.
-      sheet: the sheet of a workbook that has several, by name or by position from 1.
-      separator: one character, "tab", or "space" for any run of spaces and tabs.
-      header: whether the first row names the columns or counts the nodes and arcs.
-      decimal: "." or ",", for numbers such as 1,234.
-      comments: the characters that start a comment line, or "" for none. By default # and %.
+      **options: `encoding`, such as "cp1251", for a file with no byte-order mark; the `sheet` of
+        a workbook, by name or by position from 1; `separator`, one character, "tab", or "space" for
+        any run of blanks; `header`, whether the first row names the columns or counts the nodes
+        and arcs; `decimal`, "." or ","; and `comments`, the characters that start a comment line
+        (by default # and %, and "" for none).
 
     Raises:
       ValueError: naming the file, the line, the cause and the remedy.
