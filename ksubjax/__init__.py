@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from ksubjax.config.policies import read_policies as read_policies
     from ksubjax.config.problems import read_problem as read_problem
     from ksubjax.graph import Graph as Graph
+    from ksubjax.live.entries import Suggestion as Suggestion
     from ksubjax.live.learner import Learner as Learner
-    from ksubjax.live.learner import Suggestion as Suggestion
+    from ksubjax.live.reports import Estimate as Estimate
     from ksubjax.offline.certify import Certificate as Certificate
     from ksubjax.offline.certify import certify as certify
     from ksubjax.offline.evaluate import evaluate as evaluate
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
 _PACKAGES = ("algos", "checks", "constraints", "envs", "policies")
 _HOMES = {
     "Certificate": "offline.certify",
+    "Estimate": "live.reports",
     "Graph": "graph",
     "Learner": "live.learner",
     "Problem": "problem",
@@ -55,7 +57,7 @@ _HOMES = {
     "Solution": "solution",
     "Space": "space",
     "Study": "results.studies",
-    "Suggestion": "live.learner",
+    "Suggestion": "live.entries",
     "Sweep": "results.horizons",
     "certify": "offline.certify",
     "evaluate": "offline.evaluate",

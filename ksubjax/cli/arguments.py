@@ -156,7 +156,3 @@ def _with_features(policy: Any, table: Any) -> Policy | None:
         return dataclasses.replace(policy, features=table)
     inner = _with_features(policy.policy, table) if hasattr(policy, "policy") else None
     return inner and dataclasses.replace(policy, policy=inner)
-
-
-def size_constraint(budget: str) -> Constraint:
-    return load_constraint({"budget": budget})[0]

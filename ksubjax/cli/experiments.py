@@ -15,12 +15,19 @@ if TYPE_CHECKING:
 
 Out = Annotated[Path, typer.Option(help="The folder for results and figures.")]
 
+_DEMO = """\
+Each policy seeds 3 topics among 20 characters, over and over, and sees only how many it reached.
+Regret is how many fewer it reached in all than offline greedy's seeds would have: lower is better.
+C-ETC, the paper's method, pays while it explores, and little once it has committed."""
+
 
 def demo(seeds: Seeds = 10, out: Out = Path("runs/demo")) -> None:
     """Run the paper's set-up on the Les Miserables network, with no download."""
-    from ksubjax.experiments.paper import demo_environment
+    from ksubjax.experiments import paper as section_8
 
-    _run(demo_environment(), seeds, out)
+    print(_DEMO, end="\n\n", flush=True)
+    env, policies = section_8.demo_environment(), section_8.demo_policies()
+    _run(env, policies, out, horizon=section_8.DEMO_HORIZON, seeds=seeds)
 
 
 def paper(
@@ -35,20 +42,19 @@ def paper(
     out: Out = Path("runs/paper"),
 ) -> None:
     """Run a reconstruction of the experiment in section 8 of the paper."""
+    from ksubjax.experiments import paper as section_8
     from ksubjax.experiments.data import facebook_file
-    from ksubjax.experiments.paper import paper_environment
 
-    _run(paper_environment(facebook_file(data)), seeds, out)
+    env, policies = section_8.paper_environment(facebook_file(data)), section_8.paper_policies()
+    _run(env, policies, out, horizon=section_8.HORIZON, seeds=seeds, optimum="bound")
 
 
-def _run(env: "Environment", seeds: int, out: Path) -> None:
+def _run(env: "Environment", policies: Any, out: Path, **settings: Any) -> None:
     from ksubjax.experiments import paper as section_8
     from ksubjax.simulation.simulate import simulate
 
     def play(name: str) -> "Results":
-        policies = section_8.paper_policies()
-        settings: dict[str, Any] = {"horizon": section_8.HORIZON, "seeds": seeds, "out": out / name}
-        return simulate(problems[name], policies, optimum="bound", **settings)
+        return simulate(problems[name], policies, out=out / name, **settings)
 
     problems = section_8.paper_problems(env)
     # The next problem is played while the figures of the last are drawn.

@@ -120,6 +120,3 @@ def taking(group: Mapping[str, Any]) -> Callable[[Command], Command]:
         return with_group
 
     return add
-
-
-Budget = LIMITS["budget"]

@@ -11,6 +11,8 @@ from ksubjax.graph import Graph
 from ksubjax.problem import Problem
 
 HORIZON = 10_000
+# With the formula's m, C-ETC explores for about half of this. At 10,000 steps it never ends.
+DEMO_HORIZON = 200_000
 NUM_CANDIDATES = 20
 TOPICS = ("uniform", "normal", "exponential")
 CONSTRAINTS = {"total-size": TotalSize(6), "individual-size": IndividualSize((2, 2, 2))}
@@ -57,6 +59,14 @@ def paper_policies() -> dict[str, policies.Policy]:
         "C-ETC (m = 12)": policies.CETC(algos.Greedy(), m=12),
         "C-ETC (formula's m)": policies.CETC(algos.Greedy()),
         "NaiveUCB": policies.NaiveUCB(),
+        "Random": policies.Random(),
+        "Adaptive (not from the paper)": policies.Adaptive(),
+    }
+
+
+def demo_policies() -> dict[str, policies.Policy]:
+    return {
+        "C-ETC": policies.CETC(algos.Greedy()),
         "Random": policies.Random(),
         "Adaptive (not from the paper)": policies.Adaptive(),
     }

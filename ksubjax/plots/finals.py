@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ksubjax.plots import curves, style
 from ksubjax.plots.options import Look
@@ -29,7 +30,7 @@ def plot_scaling(points: Points, slopes: Mapping[str, float], ax: Any, look: Loo
         horizons, means = line.get_data()
         shown = means > 0
         scaled += list(means[shown] / horizons[shown] ** (2 / 3))
-        fit = "no slope" if np.isnan(slopes[name]) else f"slope {slopes[name]:.2f}"
+        fit = "no slope" if np.isnan(slopes[name]) else f"slope {slopes[name]:z.2f}"
         hidden = f", {np.sum(~shown)} not above 0" if not shown.all() else ""
         entries[f"{look.label(name)} ({fit}{hidden})"] = line
     horizons = np.array(list(points), float)
@@ -122,7 +123,8 @@ def plot_spread(datasets: Mapping[str, xr.Dataset], ax: Any, look: Look) -> Figu
                 "alpha": 0.6,
                 "markeredgewidth": 0,
             }
-            (entries[look.label(name)],) = panel.plot(place + offsets, shown, **dots)
+            panel.plot(place + offsets, shown, **dots)
+            entries[look.label(name)] = Line2D([], [], markersize=4, **styles[name])
         panel.set(xticks=[], xlim=(-0.6, len(styles) - 0.4))
         style.number_axis(panel.yaxis, log=look.logy)
     labels = curves.axis_labels(_TITLES["regret"], each)

@@ -182,7 +182,10 @@ def wrapped(label: str, inches: float) -> str:
 
 def fitting(panel: Any, *labels: str) -> str:
     """The first of some labels for the y axis that fits beside a panel, or else the last."""
-    room = _letters(panel.bbox.height / panel.figure.dpi * 0.95)
+    # The layout is yet to take room for the legend and the x axes, about 1.2 and 0.3 inches.
+    rows = panel.get_gridspec().nrows if panel.get_subplotspec() else 1
+    spare = (panel.figure.bbox.height / panel.figure.dpi - 1.2) / rows - 0.3
+    room = _letters(min(spare, 1.1 * panel.bbox.height / panel.figure.dpi))
     return for_plot(next((label for label in labels if len(label) <= room), labels[-1]))
 
 
@@ -234,6 +237,8 @@ def legend_below(
             figure.set_layout_engine("constrained")
         if figure in _legends and (earlier := _legends[figure][0]()) in figure.legends:
             entries = dict(zip(_legends[figure][1], earlier.legend_handles, strict=True)) | entries
+            same = earlier.get_title().get_text().split() == (note or "").split()
+            note = note if same else None
             earlier.remove()
         room = _letters(figure.bbox.width / figure.dpi * 1.15)
         most = max(min(room // (max(map(len, entries)) + 8), 5), 1)

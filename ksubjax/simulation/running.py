@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from ksubjax.policies import Policy
@@ -174,6 +175,9 @@ class Plan:
         if not (together and client is None and workers.local_workers() > 1):
             begin()
             begin = lambda: None  # noqa: E731
+        elif tasks:
+            # This loads the kernel. Numba can deadlock if two threads are the first to use it.
+            jax.tree.leaves(job.env_here)
         bar = progress.bar(total, "step", self._request.progress)
         with bar, progress.doing(f"Playing {total:,} steps"):
             finished = (

@@ -47,6 +47,10 @@ def test_paper_gives_the_prototypes_figures(cli, data, tmp_path):
         assert summary.regret["NaiveUCB"] == pytest.approx(summary.regret["Random"], rel=0.01)
         assert summary.high["Adaptive (not from the paper)"] < summary.regret["C-ETC (m = 12)"] / 3
         assert summary.committed["C-ETC (m = 12)"] == 1
+        bounds = results.against_optimum().loc["Random"]
+        assert 0.9 < results.dataset.optimum_low / results.dataset.optimum_high < 1
+        assert bounds.regret_low < summary.regret["Random"] < bounds.regret_high
+        assert bounds.alpha_regret_high < bounds.regret_low
         assert (tmp_path / name / "reward.png").read_bytes().startswith(b"\x89PNG")
     assert ks.load_results(tmp_path / "total-size").summary().committed["C-ETC (formula's m)"] == 0
 
@@ -55,9 +59,11 @@ def test_the_demo_needs_no_network(cli, tmp_path, monkeypatch):
     monkeypatch.delenv("KSUBJAX_DATA", raising=False)
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: pytest.fail("used the network"))
     ran = cli("demo", "--seeds", 4, "--out", tmp_path)
+    assert "warning" not in ran.err
     assert ran.out.count("Adaptive (not from the paper)") == 2
     for name in PROTOTYPE:
         regret = ks.load_results(tmp_path / name).summary().regret
+        assert regret["C-ETC"] < regret["Random"] / 2
         assert regret.idxmin() == "Adaptive (not from the paper)"
         assert (tmp_path / name / "regret.png").exists()
 

@@ -130,6 +130,7 @@ def test_figures_are_tidy_in_a_users_small_grid_and_at_column_width(study):
         study["first = 1"][3000].plot(kind, ax=ax)
     assert_tidy(figure)
     assert_tidy(study.plot(figsize=(3.3, 2.6)))
+    assert_tidy(study["first = 1"].plot(figsize=(3.3, 2.6)))
 
 
 def test_a_policy_keeps_its_colour_and_the_users_style_prevails(study):
