@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import caching, ccallback, cgutils, compiler, serialize, sigutils
+from numba.core import caching, ccallback, cgutils, compiler, compiler_lock, serialize, sigutils
 from numpy import uint64
 
 from ksubjax.support import caches, progress
@@ -57,6 +57,9 @@ def compiled(decorator: Callable[..., Any], *signature: Any, **options: Any) -> 
     """`numba.njit`, or `numba.cfunc` with its signature, with the machine code kept on disk."""
     options["error_model"] = "numpy"
 
+    # Left alone, `njit` and `cfunc` take two of Numba's locks in opposite orders, and two threads
+    # that each import a kernel would wait for ever.
+    @compiler_lock.global_compiler_lock
     def decorate(function: Callable[..., Any]) -> Any:
         if decorator is not numba.cfunc:
             dispatcher = decorator(**options)(function)
