@@ -5,6 +5,7 @@ work in place, and a buffer is free once it has been read for the last time. `ma
 model against the compiler's own figures.
 """
 
+import collections
 import dataclasses
 import itertools
 from collections.abc import Iterator
@@ -15,11 +16,14 @@ from jax.extend import core
 
 # These read and write whole arrays in memory, as loops and branches do.
 _UNFUSED = (
-    "cholesky", "conv_", "cum", "dot_general", "eig", "ffi_call", "lu", "qr", "random_bits", "sort",
+    "cholesky", "conv_", "cum", "eig", "ffi_call", "lu", "qr", "random_bits", "sort",
     "svd", "top_k", "triangular_solve",
 )  # fmt: skip
 _UPDATING = ("scatter", "dynamic_update_slice")
-_REDUCING = ("argm", "reduce_")
+_STORING = ("argm", "concatenate", "dot_general", "reduce_", "stack")
+# These cost nothing to do again for each reader.
+_VIEWS = ("broadcast_in_dim", "convert_element_type", "iota", "reshape", "slice", "squeeze")
+_SCRATCH = 4 << 20  # cuBLAS's.
 _CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "custom_vmap_call")
 
 
@@ -44,8 +48,9 @@ class _Step:
 
     operands: list[_Value]
     results: list[_Value]
-    reused: dict[_Value, _Value]
-    working: int
+    reused: dict[_Value, _Value] = dataclasses.field(default_factory=dict)
+    working: int = 0
+    is_view: bool = False
 
 
 def working_bytes(jaxpr: Any) -> int:
@@ -53,9 +58,10 @@ def working_bytes(jaxpr: Any) -> int:
     steps: list[_Step] = []
     arguments = [_Value(size(variable.aval), stored=True) for variable in jaxpr.invars]
     results = _inline(jaxpr, arguments, steps)
-    steps.append(_Step(results, [], {}, 0))
+    steps.append(_Step(results, []))
     for value in results:
         value.stored = True
+    _store_shared(steps)
     for time, step in enumerate(steps):
         buffers = frozenset().union(*(value.buffers for value in step.operands))
         for value in (*buffers, *step.operands, *step.results):
@@ -77,6 +83,18 @@ def working_bytes(jaxpr: Any) -> int:
     return max(now + step.working for now, step in zip(stored, steps, strict=False))
 
 
+def _store_shared(steps: list[_Step]) -> None:
+    """Stores each value that several launches would otherwise compute."""
+    launches: dict[_Value, set[int]] = collections.defaultdict(set)
+    for time, step in reversed(list(enumerate(steps))):
+        for value in step.results:
+            value.stored |= len(launches[value]) > 1 and not step.is_view
+        fused = step.results and not any(value.stored for value in step.results)
+        readers = set().union(*map(launches.__getitem__, step.results)) if fused else {time}
+        for value in step.operands:
+            launches[value] |= readers
+
+
 def _inline(jaxpr: Any, arguments: list[_Value], steps: list[_Step]) -> list[_Value]:
     """Adds the operations of `jaxpr` and of all that it calls to `steps`. Returns its results."""
     known = dict(zip(jaxpr.invars, arguments, strict=True))
@@ -93,20 +111,43 @@ def _inline(jaxpr: Any, arguments: list[_Value], steps: list[_Step]) -> list[_Va
         if name in _CALLS:
             results = _inline(inner[0], operands, steps)
         else:
-            whole, updates = (
-                bool(inner) and name in ("while", "scan", "cond"),
-                name.startswith(_UPDATING),
-            )
-            unfused = whole or name.startswith(_UNFUSED)
-            stored = unfused or updates or name.startswith(_REDUCING)
-            results = [_Value(size(variable.aval), stored) for variable in equation.outvars]
-            for value in operands if unfused else operands[:updates]:
-                value.stored = True
-            reused = dict(zip(results, operands[_first_reused(equation) :], strict=False))
-            working = max(map(working_bytes, inner)) if whole else 0
-            steps.append(_Step(operands, results, reused, working))
+            results = [_Value(size(variable.aval)) for variable in equation.outvars]
+            steps.append(_step(equation, operands, results, inner))
         known.update(zip(equation.outvars, results, strict=True))
     return look_up(jaxpr.outvars)
+
+
+def _step(equation: Any, operands: list[_Value], results: list[_Value], inner: list[Any]) -> _Step:
+    """Describes one operation, and marks the values that it needs to have in memory."""
+    name = equation.primitive.name
+    step = _Step(operands, results, is_view=name in _VIEWS)
+    stored: list[_Value] = []
+    if name in ("while", "scan", "cond"):
+        stored, step.working = operands + results, max(map(working_bytes, inner))
+        if name == "while":
+            step.reused = dict(zip(results, operands[-len(results) :], strict=False))
+    elif name.startswith(_UPDATING):
+        stored, step.reused = operands[:1] + results, {results[0]: operands[0]}
+    elif name == "gather":
+        stored = operands[:1]
+    elif name.startswith(_UNFUSED) or _is_matrix_product(equation):
+        # A library wants scratch space, and perhaps an operand laid out another way.
+        stored = operands + results
+        step.working = _SCRATCH * (name == "dot_general") + max(one.bytes for one in operands)
+    elif name.startswith(_STORING):
+        stored = results
+    for value in stored:
+        value.stored = True
+    return step
+
+
+def _is_matrix_product(equation: Any) -> bool:
+    """A product with a vector is only a sum, which fuses."""
+    if equation.primitive.name != "dot_general":
+        return False
+    summed, batched = equation.params["dimension_numbers"]
+    sides = zip(equation.invars, summed, batched, strict=True)
+    return all(side.aval.ndim > len(these) + len(those) for side, these, those in sides)
 
 
 def _inner_jaxprs(equation: Any) -> Iterator[Any]:
@@ -114,11 +155,3 @@ def _inner_jaxprs(equation: Any) -> Iterator[Any]:
         for one in parameter if isinstance(parameter, tuple) else (parameter,):
             if hasattr(one, "eqns"):
                 yield getattr(one, "jaxpr", one)
-
-
-def _first_reused(equation: Any) -> int:
-    """Where the operands start that the results replace, in their order."""
-    name = equation.primitive.name
-    if name == "while":
-        return len(equation.invars) - len(equation.outvars)
-    return 0 if name.startswith(_UPDATING) else len(equation.invars)

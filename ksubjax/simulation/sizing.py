@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 _CPU_LANES, _ACCELERATOR_LANES = 8, 256
 # Plays between two saves: a few seconds' work for the cascade.
 _CPU_CHUNK_PLAYS, _ACCELERATOR_CHUNK_PLAYS = 2**21, 2**27
-# XLA makes copies that the model does not foresee, and its libraries take scratch space.
-_COPIES, _SCRATCH = 1.25, 8 << 20
+# XLA reorders steps and makes copies. It has needed up to 1.4 times what the model says.
+_COPIES = 1.6
 # A CPU's wave is not traced in full if this many copies of its states and blocks would fit.
 _PLENTY = 64
 
@@ -100,7 +100,7 @@ def _traced_bytes(
         footprint.working_bytes(starting.jaxpr),
         footprint.size(runs) + footprint.working_bytes(playing.jaxpr),
     )
-    return footprint.size(env) + int(_COPIES * working) + _SCRATCH
+    return footprint.size(env) + int(_COPIES * working)
 
 
 def chunk_size(hardware: Hardware, wave: int, horizon: int, num_seeds: int, workers: int) -> int:
