@@ -1,0 +1,1 @@
+"""What XLA's GPU compiler can tell of ksubjax without a GPU."""
