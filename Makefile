@@ -30,7 +30,7 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build --quiet
+	$(BIN)/mkdocs build
 
 notebooks: $(VENV)/.test
 	$(PYTEST) -m notebook tests/docs

@@ -119,25 +119,3 @@ def check_results_fit(num_runs: int, num_records: int, width: int) -> None:
             f"{needed / 1e9:,.1f} GB, and this machine has {memory / 1e9:,.1f} GB. Ask for fewer "
             "seeds or policies, or lower num_records."
         )
-
-
-def bytes_per_seed(policy: Policy, space: Space, horizon: int, num_records: int) -> int:
-    return 3 * _rough_bytes(policy, space, horizon, num_records, True)
-
-
-def lanes(hardware: Hardware, seed_bytes: int) -> int:
-    """Seeds that one device runs together.
-
-    The number of seeds and of devices play no part, and spare lanes are padded. So every seed
-    runs through the same compiled code, and rounds in the same way, however it was asked for.
-    """
-    fitting = hardware.memory // 2 // seed_bytes
-    if fitting < _CPU_LANES:
-        raise MemoryError(
-            f"{_CPU_LANES} seeds of this policy need {_CPU_LANES * seed_bytes / 1e9:,.1f} GB, and "
-            f"the device can spare {hardware.memory / 2e9:,.1f} GB. Use fewer items or recorded "
-            "steps, or a shorter horizon."
-        )
-    if hardware.platform == "cpu":
-        return _CPU_LANES
-    return min(_ACCELERATOR_LANES, 1 << fitting.bit_length() - 1)

@@ -115,7 +115,3 @@ def _reserved(size: int) -> Iterator[None]:
         with _wave_ended:
             _waves.remove(size)
             _wave_ended.notify_all()
-
-
-def cluster_workers(client: Any) -> int:
-    return max(cluster.threads(client), 1)

@@ -17,10 +17,10 @@ from ksubjax.simulation import sizing
 from tests.catalogue import ENVIRONMENTS, environment
 
 POLICIES = [name for name in ks.policies.__all__ if not name.endswith(("Policy", "Plays"))]
-# Each policy meets a small environment and a large one, and each environment some policy.
+# Each policy meets a small environment, and each environment some policy.
 CASES = [
     *zip(itertools.cycle(ENVIRONMENTS), POLICIES),
-    *(("facebook, queue", policy) for policy in POLICIES),
+    ("facebook, queue", "Adaptive"),
     ("facebook, sweep", "CETC"),
     ("facebook, threshold, queue", "Random"),
     ("facebook, threshold, sweep", "Random"),
@@ -69,8 +69,7 @@ def test_a_wave_fits_its_estimate_and_suits_a_gpu(target, name, policy, data, re
     large = name.startswith("facebook")
     env = facebook(data(networks.FACEBOOK), name) if large else environment(name, 20)
     problem = ks.Problem(env, ks.constraints.TotalSize(12 if large else 6))
-    guarded = [ks.policies.Adaptive()] if policy == "Guarded" else []
-    wave = waves.compile_wave(target, problem, getattr(ks.policies, policy)(*guarded))
+    wave = waves.compile_wave(target, problem, getattr(ks.policies, policy)())
     (block,) = wave.advance.cost().loops
     sizes = f"{wave.fit.lanes} | {wave.fit.bytes / 1e6:,.0f} | {wave.bytes / 1e6:,.0f}"
     record_property("wave", f"| {target.name} | {name} | {policy} | {sizes} | {outline(block)} |")

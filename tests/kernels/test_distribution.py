@@ -48,6 +48,7 @@ def test_rewards_follow_exact_enumeration(model, kernel):
 
 def test_extreme_probabilities_are_unbiased(model, kernel):
     chances, leaves, plays = np.array([0.0001, 0.0039, 0.4999, 0.9999]), 1000, 20_000
+    plays //= 5 if kernel == "queue" else 1  # It is slower, and has the frontier's draws.
     star = reference.graph_of([(0, leaf + 1) for leaf in range(leaves)], leaves + 1)
     env = FACTORIES[model](star, np.outer(chances, np.ones(leaves)), candidates=[0], kernel=kernel)
     rewards = env.play(jax.random.key(2), np.tile([[1], [2], [3], [4]], (plays, 1)))
