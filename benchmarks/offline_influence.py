@@ -142,7 +142,7 @@ def race(options):
         chances = weighted_cascade(graph)
         with tempfile.TemporaryDirectory() as folder:
             rival = SubSIM(options.subsim, graph, folder)
-            for budget in BUDGETS:
+            for budget in options.seeds:
                 first = in_new_process(first_call, graph, 1, budget)[0]
                 solutions, seconds, solving = later_calls(graph, chances, TotalSize(budget))
                 spread = spread or judge_for(solutions[0])
@@ -161,7 +161,7 @@ def topics(options):
     table("graph", "seeds", "one topic, ms", "three topics, ms", "ratio", header=True)
     for name in options.graphs:
         graph = networks.GRAPHS[name](options.data)
-        for budget in BUDGETS:
+        for budget in options.seeds:
             one, three = (
                 later_calls(graph, weighted_cascade(graph, k), TotalSize(budget))[1] for k in (1, 3)
             )
@@ -228,6 +228,7 @@ def main():
     add("part", choices=parts)
     add("--data", type=Path, default=os.environ.get("KSUBJAX_DATA"), help="the graphs' folder")
     add("--graphs", nargs="+", choices=GRAPHS, default=GRAPHS)
+    add("--seeds", nargs="+", type=int, default=BUDGETS)
     add("--subsim", type=Path, help="a built SubSIM binary")
     add("--imm", action="store_true", help="race PyNetIM's IMM too")
     options = parser.parse_args()
