@@ -19,7 +19,10 @@ CASES = {
     "total size 30": (c.TotalSize(30), QUICK),
     "individual sizes 10, 10, 10": (c.IndividualSize([10] * 3), [*QUICK, algos.LocalSearch()]),
     "unconstrained": (c.Unconstrained(), [algos.LazyGreedy(), *ONE_PASS]),
-    "knapsack": (c.Knapsack(1 + np.arange(ITEMS) % 5, 40), [algos.KnapsackGreedy(), algos.LocalSearch()]),
+    "knapsack": (
+        c.Knapsack(1 + np.arange(ITEMS) % 5, 40),
+        [algos.KnapsackGreedy(), algos.LocalSearch()],
+    ),
 }
 
 

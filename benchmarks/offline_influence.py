@@ -24,7 +24,6 @@ import ksubjax as ks
 from benchmarks import networks
 from ksubjax.constraints import Fair, Knapsack, TotalSize
 from ksubjax.experiments import paper
-from ksubjax.offline.certify import certify
 
 GRAPHS = ["nethept", "facebook", "wiki-vote", "power-law"]
 BUDGETS = [50, 500]
@@ -189,13 +188,13 @@ def proofs(options):
         for k, budget in [(1, 50), (1, 500), (3, 12), (3, 50), (3, 500)]:
             env = ks.envs.independent_cascade(graph, weighted_cascade(graph, k))
             problems[f"{name}, k = {k}, {budget} seeds"] = ks.Problem(env, TotalSize(budget))
-    certify(ks.maximize(next(iter(problems.values()))))
+    ks.certify(ks.maximize(next(iter(problems.values()))))
     table("problem", "lower", "upper", "share", "maximize, ms", "certify, ms", header=True)
     for name, problem in problems.items():
         start = time.perf_counter()
         best = ks.maximize(problem)
         solved = time.perf_counter()
-        proof = certify(best)
+        proof = ks.certify(best)
         times = (f"{gap * 1e3:,.0f}" for gap in np.diff([start, solved, time.perf_counter()]))
         table(name, f"{proof.lower:,.1f}", f"{proof.upper:,.1f}", f"{proof.share:.3f}", *times)
 

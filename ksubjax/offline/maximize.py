@@ -104,7 +104,7 @@ def _step(
     # When each pair first stood in the base of a query, which is when it was picked.
     picked = np.full(problem.space.shape, np.inf).ravel()
     while queries is not None:
-        held = pairs_of(queries.base, problem.space.num_types)
+        held = pairs_of(np.asarray(queries.base), problem.space.num_types)
         picked[held] = np.minimum(picked[held], num_queries)
         slots = np.flatnonzero(queries.mask).astype(np.int32)
         values = np.zeros(queries.mask.size)

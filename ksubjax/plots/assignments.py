@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from ksubjax.graph import Graph
 from ksubjax.plots import style
 from ksubjax.problem import Problem
+from ksubjax.support.labels import arrange
 from ksubjax.support.text import for_plot, number
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def plot_assignment(
     # A problem may rename the items, and the graph still knows them by the environment's labels.
     nodes = dict(zip(problem.item_labels, problem.item_labels, strict=True))
     if graph is None:
-        places = _places(positions or {}, problem.item_labels, needed=assigned)
+        places = _places(positions, problem.item_labels, needed=assigned)
         panel.set(xlabel="x", ylabel="y", aspect="equal")
     else:
         nodes = dict(zip(problem.item_labels, problem.env.item_labels or (), strict=True))
@@ -78,7 +79,7 @@ def plot_steps(problem: Problem, steps: "pd.DataFrame", value: float, ax: Any) -
     spent = np.append(0, steps["spent"] if by_money else steps.index)
     values = np.append(value - steps["gain"].sum(), steps["value"])
     panel.plot(spent, values, color=style.GREY, linewidth=1, zorder=1)
-    handles, size = [], 45 if len(steps) <= _MOST_LABELS else 8
+    handles, size = [], 45 if len(steps) <= _MOST_LABELS else 18
     for i, type_ in enumerate(problem.type_labels):
         own = 1 + np.flatnonzero([label == type_ for label in steps["type"]])
         look = {"color": style.colour(i), "marker": style.marker(i), "linewidths": 0}
@@ -99,14 +100,13 @@ def _type_names(problem: Problem) -> list[str]:
     return [label if isinstance(label, str) else f"type {label}" for label in problem.type_labels]
 
 
-def _places(
-    positions: Mapping[Any, Any], labels: tuple[Hashable, ...], *, needed: Any
-) -> dict[Hashable, Any]:
-    by_text = {str(label): place for label, place in positions.items()}
+def _places(positions: Any, labels: tuple[Hashable, ...], *, needed: Any) -> dict[Hashable, Any]:
+    found = arrange("positions", positions, labels, default=None)
+    places = {label: at for label, at in zip(labels, found, strict=True) if at is not None}
     for label in needed:
-        if str(label) not in by_text:
+        if label not in places:
             raise ValueError(f"positions has no (x, y) for {label!r}.")
-    return {label: by_text[str(label)] for label in labels if str(label) in by_text}
+    return places
 
 
 def _neighbourhood(graph: Graph, seeds: np.ndarray) -> "nx.Graph":

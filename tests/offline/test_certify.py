@@ -1,7 +1,6 @@
 """Bounds on OPT, against exact optima."""
 
 import functools
-import importlib
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ from scipy import stats
 import ksubjax as ks
 from ksubjax.constraints import TotalSize
 from ksubjax.experiments import paper
+from ksubjax.offline import certify as proofs
 from ksubjax.offline.marginals import marginal_bound
 from ksubjax.offline.packing import pairs_of
 from tests.helpers import table_env
@@ -25,8 +25,6 @@ from tests.offline.instances import (
     random_coverage,
     random_diffusion,
 )
-
-proofs = importlib.import_module("ksubjax.offline.certify")
 
 
 def some_answer(setting, values, seed):

@@ -78,3 +78,12 @@ def test_an_environment_that_is_only_played_meets_the_precision():
     scored = ks.evaluate(ks.Problem(env, TotalSize(2)), {1: 2, 0: 1}, precision=0.001)
     assert abs(scored.value - 3) < 5 * scored.standard_error < 5 * 0.001 * scored.value
     assert scored.steps.gain.tolist() == pytest.approx([2, 1], abs=5 * np.sqrt(2 * 4 / 3 / 4096))
+
+
+def test_positions_are_matched_by_label():
+    scored, places = ks.evaluate(PROBLEM, {"bob": "sport"}), {"di": (9, 9), "bob": (3, 4)}
+    for positions in (places, pd.DataFrame(places, index=["x", "y"]).T):
+        (panel,) = scored.plot(positions=positions).axes
+        assert panel.collections[1].get_offsets().tolist() == [[3, 4]]
+    with pytest.raises(ValueError, match=r"no .* for 'bob'"):
+        scored.plot(positions={"ann": (0, 0)})

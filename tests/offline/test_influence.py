@@ -7,6 +7,7 @@ import pytest
 import ksubjax as ks
 from ksubjax.constraints import Knapsack, TotalSize
 from ksubjax.kernels.cpu import reverse
+from ksubjax.simulation.reference import find_reference
 from tests.kernels.reference import graph_of, random_graph
 from tests.offline.instances import SETTINGS, answers, problem_of, random_diffusion, row_of
 
@@ -130,3 +131,22 @@ def test_spreads_on_nethept_are_the_published_ones(data, model):
         best = ks.maximize(ks.Problem(env, TotalSize(budget)))
         assert best.value == pytest.approx(published, rel=0.01)
         assert budget != 50 or ks.certify(best).share >= 0.93
+
+
+def test_an_environment_of_a_user_answers_with_its_own_estimator():
+    class Contrary(type(hubs(TotalSize(1)).env)):
+        def estimator(self, key):
+            honest = super().estimator(key)
+            return lambda queries: -honest(queries)
+
+    env = ks.envs.independent_cascade(HUBS, CHANCES, kernel="sweep")
+    best = ks.maximize(ks.Problem(Contrary(**vars(env)), TotalSize(1)))
+    assert (best.value, best.assignment[:4].any()) == (1, False)
+
+
+def test_a_reference_puts_opt_in_an_interval_and_keeps_a_saved_one():
+    problem = hubs(TotalSize(3))
+    assert np.isnan(find_reference(problem, None, None, None).optimum_high)
+    found = find_reference(problem, None, None, None, bound=True)
+    assert 0.95 * 64 < found.optimum_low < 64 < found.optimum_high < 1.05 * 64
+    assert find_reference(hubs(TotalSize(3)), None, None, found)[-2:] == found[-2:]

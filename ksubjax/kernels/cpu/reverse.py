@@ -137,7 +137,7 @@ def play(
         return gains, search.play_batches(searcher.tables, scratch, np.uint64(seed), first, *arrays)
 
     gains, visited = zip(*searcher.share_out(work, len(rewards), count * visits), strict=True)
-    return Plays(rewards.ravel(), sum(gains) / rewards.size, sum(visited) / rewards.size)
+    return Plays(rewards.ravel(), np.sum(gains, axis=0) / rewards.size, sum(visited) / rewards.size)
 
 
 class ReverseSets:

@@ -1,5 +1,7 @@
 """Greedy on a sample of sets, with every pair's gain kept up to date."""
 
+from typing import Any
+
 import numpy as np
 from numpy import ndarray, uint64
 
@@ -93,7 +95,7 @@ def _toggle(sets: tuple, times: ndarray, gains: ndarray, pair: int, sign: int) -
 
 
 @inlined
-def _sink(heap: ndarray, keys: ndarray, size: int, place: int, pair: int, key: float) -> None:
+def _sink(heap: ndarray, keys: ndarray, size: int, place: Any, pair: int, key: float) -> None:
     """Puts a pair into the heap at `place`, or as far below it as it belongs."""
     while 2 * place + 1 < size:
         child, other = 2 * place + 1, min(2 * place + 2, size - 1)

@@ -184,12 +184,12 @@ def _spread(tables: tuple, scratch: tuple, seed: uint64, head: uint64, tail: uin
         for i in range(thrown):
             state = states[darts[i] >> _LANE_BITS]
             word, first = draw(stream, used + _ONE + uint64(i)), uint64(state["middle"])
-            row = first + ((word >> _HALF) * (uint64(state["end"]) - first) >> _HALF)
-            aims[i] = row << _HALF | word & _LOW_HALF
-            prefetch(arcs.ctypes.data + row * _ROW_BYTES)
+            aim = first + ((word >> _HALF) * (uint64(state["end"]) - first) >> _HALF)
+            aims[i] = aim << _HALF | word & _LOW_HALF
+            prefetch(arcs.ctypes.data + aim * _ROW_BYTES)
         for i in range(thrown):
-            row = aims[i] >> _HALF
-            target = uint64(arcs[row, uint64(aims[i] & _LOW_HALF > arcs[row, 2])])
+            aim = aims[i] >> _HALF
+            target = uint64(arcs[aim, uint64(aims[i] & _LOW_HALF > arcs[aim, 2])])
             darts[i] = target << _LANE_BITS | darts[i] & _LANE
             prefetch(states.ctypes.data + target * _STATE_BYTES)
         for i in range(thrown):
@@ -210,7 +210,7 @@ def sample_batches(
     members: ndarray,
     sizes: ndarray,
     places: ndarray,
-) -> tuple[int, int, int, int]:
+) -> tuple[int, int, int, uint64]:
     """Searches backwards from every topic of each root, and lists the candidates' pairs found.
 
     Args:
@@ -230,7 +230,8 @@ def sample_batches(
     """
     marks, queue, _, _ = scratch
     num_types, pair_entries = uint64(shape[1]), uint64(shape[0] * shape[1] * LANES)
-    root = filled = kept = visited = 0
+    root = filled = kept = 0
+    visited = _ZERO
     while batch < last:
         tail = _ZERO
         for lane in range(LANES):
@@ -260,7 +261,7 @@ def sample_batches(
             entry = uint64(queue[i])
             members[uint64(places[entry & _LANE])] = entry >> _LANE_BITS
             places[entry & _LANE] += 1
-        visited += np.int64(tail)
+        visited += tail
         batch += 1
     return batch, filled, kept, visited
 
@@ -276,7 +277,7 @@ def play_batches(
     reached: ndarray,
     rewards: ndarray,
     gains: ndarray,
-) -> int:
+) -> uint64:
     """Seeds the pairs one after another, so that one play also gives the gain of each.
 
     Args:
@@ -295,7 +296,7 @@ def play_batches(
     """
     marks, queue, _, _ = scratch
     entries_per_node = uint32(len(marks) // len(reached) * LANES)
-    visited = 0
+    visited = _ZERO
     for batch in range(len(rewards)):
         tail = _ZERO
         for pick in range(len(pairs)):
@@ -313,5 +314,5 @@ def play_batches(
             gains[pick] += gained
         for i in range(tail):
             marks[queue[i] >> _LANE_BITS] = reached[queue[i] // entries_per_node] = 0
-        visited += np.int64(tail)
+        visited += tail
     return visited
