@@ -58,3 +58,27 @@ def test_a_constraint_that_overrides_sample_is_obeyed():
             return jax.numpy.int32([0, 0, 2])
 
     assert space_of(Last(1), 3, 2).sample_pairs(KEY, 1).max() == 5
+
+
+@pytest.mark.parametrize("tries", [16, 0.2], ids=["by rejection", "mostly filled densely"])
+def test_fixed_and_forbidden_choices_are_drawn_as_a_dense_fill_draws_them(monkeypatch, tries):
+    monkeypatch.setattr(sampling, "is_sparse", lambda *sizes: True)
+    monkeypatch.setattr(sampling, "_TRIES", tries)
+    groups = c.PartitionMatroid([0, 0, 1, 1, 1, 0], 2)
+    rules = (
+        c.IndividualSize([2, 1]) & groups & c.Decisions(fixed=((0, 1),), forbidden=((3, 0), (4, 2)))
+    )
+    space, chances = space_of(rules, 6, 2), Counter()
+
+    def grow(action, chance):
+        allowed = np.argwhere(space.host_extensions(np.array(action))).tolist()
+        for i, t in allowed:
+            grow((*action[:i], t + 1, *action[i + 1 :]), chance / len(allowed))
+        if not allowed:
+            chances[action] += chance
+
+    grow((1, 0, 0, 0, 0, 0), 1.0)
+    pairs = np.asarray(jax.jit(lambda key: space.sample_pairs(key, 20_000))(KEY))
+    drawn = Counter(map(tuple, expand_on_host(pairs, 6, 2).tolist()))
+    assert (pairs.shape[1], drawn.keys()) == (3, chances.keys())
+    assert_frequencies([drawn[action] for action in chances], list(chances.values()))
