@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def say(kind: str, message: object) -> None:
     """Writes a note, a warning or an error to standard error."""
     lines = "\n".join(map(text.for_terminal, str(message).split("\n")))
-    print(f"{kind}: {lines}", file=sys.stderr)
+    sys.stderr.write(f"{kind}: {lines}\n")  # In one piece, since another thread may be printing.
 
 
 def report(results: "Results | Sweep | Study", folder: Path, image: str = "png") -> None:

@@ -11,8 +11,8 @@ from ksubjax.graph import Graph
 from ksubjax.problem import Problem
 
 HORIZON = 10_000
-# With the formula's m, C-ETC explores for about half of this. At 10,000 steps it never ends.
-DEMO_HORIZON = 200_000
+# On this small network the formula's m would have C-ETC explore for most of even 200,000 steps.
+DEMO_HORIZON, DEMO_M = 100_000, 50
 NUM_CANDIDATES = 20
 TOPICS = ("uniform", "normal", "exponential")
 CONSTRAINTS = {"total-size": TotalSize(6), "individual-size": IndividualSize((2, 2, 2))}
@@ -66,7 +66,7 @@ def paper_policies() -> dict[str, policies.Policy]:
 
 def demo_policies() -> dict[str, policies.Policy]:
     return {
-        "C-ETC": policies.CETC(algos.Greedy()),
+        f"C-ETC (m = {DEMO_M})": policies.CETC(algos.Greedy(), m=DEMO_M),
         "Random": policies.Random(),
         "Adaptive (not from the paper)": policies.Adaptive(),
     }

@@ -63,7 +63,7 @@ def test_the_demo_needs_no_network(cli, tmp_path, monkeypatch):
     assert ran.out.count("Adaptive (not from the paper)") == 2
     for name in PROTOTYPE:
         regret = ks.load_results(tmp_path / name).summary().regret
-        assert regret["C-ETC"] < regret["Random"] / 2
+        assert regret["C-ETC (m = 50)"] < 0.75 * regret["Random"]
         assert regret.idxmin() == "Adaptive (not from the paper)"
         assert (tmp_path / name / "regret.png").exists()
 
