@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ksubjax.algos.defaults import table_algorithm
 from ksubjax.cli import limits, parsing
 from ksubjax.cli.flags import as_flags, speaking_in_flags
 from ksubjax.cli.options import MODEL, Given, reader_options
@@ -132,7 +133,7 @@ def load_policies(
 ) -> dict[str, Policy]:
     """The policies of TOML files, or of kinds such as "adaptive" with their defaults."""
     found: dict[str, Policy] = {}
-    for word in given:
+    for word in given or _usual_kinds(problem):
         if Path(word).suffix or Path(word).is_file():
             named = read_policies(word, problem=problem)
         else:
@@ -148,6 +149,13 @@ def load_policies(
     if not any(informed.values()):
         raise ValueError("None of these policies takes --features. Add adaptive, which does.")
     return {name: informed[name] or policy for name, policy in found.items()}
+
+
+def _usual_kinds(problem: Problem | None) -> list[str]:
+    if problem is None or table_algorithm(problem.space) is not None:
+        return ["adaptive", "cetc", "random"]
+    say("note", "The paper gives C-ETC no m for this problem, so Racing plays in its place.")
+    return ["adaptive", "racing", "random"]
 
 
 def _with_features(policy: Any, table: Any) -> Policy | None:

@@ -60,9 +60,7 @@ def run(
     horizons = parsing.numbers("--horizon", horizon, parsing.whole_number)
     more = [word for word in policies or () if is_problem_file(word)]
     kinds = [word for word in policies or () if word not in more]
-    policies_for = functools.partial(
-        load_policies, kinds or ["adaptive", "cetc", "random"], features=features
-    )
+    policies_for = functools.partial(load_policies, kinds, features=features)
     problems = load_problems([file, *map(Path, more)], given)
     folder = out or Path("runs") / ("study" if more else file.stem)
     is_study = list(problems) != [file.stem] or (folder / "study.json").exists()

@@ -77,6 +77,15 @@ def test_features_reach_the_policies_that_take_them(friends):
     assert named["Random"] == ks.policies.Random()
 
 
+def test_the_default_policies_suit_a_constraint_that_has_no_theorem(friends):
+    flags = {"budget": "2", "weights": "uniform", "topics": "2"}
+    for more, second in [({}, "C-ETC"), ({"budget": "2,2", "total": 3}, "Racing")]:
+        problem = load_problem(Path(friends), flags | more)
+        named = load_policies([], problem)
+        assert list(named) == ["Adaptive", second, "Random"]
+        assert named[second].resolve(problem.space, 10**6).algorithm is not None
+
+
 def test_run_goes_from_a_graph_file_to_figures_and_plot_draws_them_again(cli, friends, tmp_path):
     (tmp_path / "sweep.toml").write_text('[policy]\nkind = "cetc"\nm = [1, 2]')
     ran = cli(
