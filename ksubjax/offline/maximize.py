@@ -106,13 +106,12 @@ def _step(
     while queries is not None:
         held = pairs_of(np.asarray(queries.base), problem.space.num_types)
         picked[held] = np.minimum(picked[held], num_queries)
-        slots = np.flatnonzero(queries.mask).astype(np.int32)
+        slots = np.flatnonzero(queries.mask)
         values = np.zeros(queries.mask.size)
         if shared is not None:
             values[slots] = np.asarray(shared(queries))[slots]
         else:
-            round_key = jax.random.fold_in(query_key, num_queries)
-            values[slots] = _answers(problem, round_key, queries, slots, samples)
+            values[slots] = _answers(problem.env, query_key, num_queries, queries, samples)
         num_queries += len(slots)
         run.tell(values)
         queries = run.ask()
@@ -153,15 +152,17 @@ def _own_estimator(env: Any, key: Array) -> Estimator | None:
 
 
 def _answers(
-    problem: Problem, key: Array, queries: Queries, slots: np.ndarray, samples: int | None
+    env: Any, key: Array, earlier: int, queries: Queries, samples: int | None
 ) -> np.ndarray:
-    """float64 values of the queries in `slots`."""
+    """float64 values of the queries that are not masked, which follow so many `earlier` ones."""
+    slots = np.flatnonzero(queries.mask)
 
     def rows(wanted: np.ndarray) -> np.ndarray:
         actions = np.tile(queries.base, (len(wanted), 1))
         actions[np.arange(len(wanted)), queries.items[slots[wanted]]] = queries.types[slots[wanted]]
         return actions
 
-    if samples is None and has_value(problem.env):
-        return exact_values(problem.env, rows, len(slots), block=64 if len(slots) > 1 else 1)
-    return mean_rewards(problem.env, key, rows, len(slots), samples or DEFAULT_SAMPLES)
+    if samples is None and has_value(env):
+        return exact_values(env, rows, len(slots), block=64 if len(slots) > 1 else 1)
+    key = jax.random.fold_in(key, earlier)
+    return mean_rewards(env, key, rows, len(slots), samples or DEFAULT_SAMPLES)

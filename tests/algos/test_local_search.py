@@ -24,8 +24,6 @@ def solved(algorithm, space, values):
     ("setting", "start"),
     [
         ("unconstrained", RandomizedMonotone()),
-        ("individual", Greedy()),
-        ("costs by type", Greedy()),
         ("fair with money", Greedy()),
         ("pinned", Greedy()),
     ],

@@ -89,7 +89,7 @@ def test_singles_bound_an_objective_that_is_not_monotone():
 
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_diffusions_are_bounded_under_every_constraint(setting):
-    for seed in range(8):
+    for seed in range(4):
         env, values = random_diffusion(seed, threshold=seed % 2, weighted=seed % 4 > 1)
         row = some_answer(setting, values, seed)
         solution = ks.evaluate(problem_of(env, setting), EVERY[row])

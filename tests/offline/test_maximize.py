@@ -107,7 +107,10 @@ def test_noise_keeps_the_mean_and_the_range():
     assert abs(rewards.std() - 0.1) < 5 * 0.1 / np.sqrt(2 * 40_000)
 
 
-def test_the_default_turns_lazy_where_greedy_would_make_millions_of_queries():
-    env = ks.envs.coverage(np.eye(1500, dtype=bool)[:, None])
-    best = ks.maximize(ks.Problem(env, ks.constraints.Unconstrained()))
-    assert (best.value, best.num_queries) == (1500, 1500 + 1499)
+def test_the_default_turns_lazy_where_greedy_would_make_too_many_queries(monkeypatch):
+    env = ks.envs.coverage(np.eye(40, dtype=bool)[:, None])
+    problem = ks.Problem(env, ks.constraints.Unconstrained())
+    for most, queries in [(820, 820), (819, 40 + 39)]:
+        monkeypatch.setattr("ksubjax.offline.maximize._MOST_EAGER_QUERIES", most)
+        best = ks.maximize(problem)
+        assert (best.value, best.num_queries) == (40, queries)
