@@ -59,7 +59,7 @@ class World:
             gains[pair] = np.mean(self.of_pairs(rows) - self.of_pairs(rest))
         return gains - gains.mean()
 
-    def run(self, learner, days, *, seasons=False, told=True, typo=None, batch=1):
+    def run(self, learner, days, *, seasons=False, typo=None, batch=1):
         """Plays these days, and gives the mean lift of what was played."""
         lifts, waiting = [], []
         for day in days:
@@ -68,7 +68,7 @@ class World:
             lifts.append(self.lift(play.labels))
             reward = BASE + lifts[-1] + NOISE * self.random.randn()
             reward += seasons * (WEEK[weekday] + 3 * day)
-            context = {"weekday": weekday, "day": day} if seasons and told else None
+            context = {"weekday": weekday, "day": day} if seasons else None
             learner.record(play, reward / 10 if day == typo else reward, context=context)
             if day == typo:
                 self.right = play, reward
@@ -89,11 +89,8 @@ def scores(seeds):
     for title, how, options, running in [
         ("plain", "default", {}, {}),
         ("plain", "`Adaptive()`, in rounds", rounds, {}),
-        ("a digit dropped on day 10", "never corrected", {}, {"typo": 9}),
         ("a digit dropped on day 10", "corrected on day 32", {}, {"typo": 9}),
-        ("weekdays and a trend", "not told", {}, {"seasons": True, "told": False}),
-        ("weekdays and a trend", "told", {}, {"seasons": True}),
-        ("weekdays and a trend", "told, 16 plays at a time", {}, {"seasons": True, "batch": 16}),
+        ("weekdays and a trend", "given as context", {}, {"seasons": True}),
     ]:
         shares = []
         for seed in seeds:
@@ -117,7 +114,7 @@ def drift(seeds):
             for days in (range(120), range(120, 180), range(180, 240)):
                 if days[0] == DAYS:
                     world.lifts = world.random.gamma(2, 30, 36)
-                world.run(learner, days)
+                world.run(learner, days, batch=4)
                 shares.append(world.lift(learner.best) / world.of_pairs(EVERY).max())
         print(f"| {half_life} | {' | '.join(map(mean, np.reshape(shares, (-1, 3)).T))} |")
 
@@ -127,7 +124,6 @@ def coverage(seeds):
         "| world | days | the best | at random | effects | half-width, best |\n" + "|---" * 6 + "|"
     )
     for title, overlap, seasons in [
-        ("additive", 0, False),
         ("additive, with context", 0, True),
         ("overlap 0.3", 0.3, False),
         ("overlap 0.7", 0.7, False),
@@ -137,7 +133,7 @@ def coverage(seeds):
             world, learner = World(seed, overlap), new_learner(seed, horizon=DAYS)
             effects = world.effects()
             for days in (range(30), range(30, DAYS)):
-                world.run(learner, days, seasons=seasons, batch=4)
+                world.run(learner, days, seasons=seasons, batch=6)
                 usual = np.mean([[*WEEK.values()][day % 7] + 3 * day for day in range(days.stop)])
                 drawn = EVERY[world.random.choice(len(EVERY), 10)].tolist()
                 labels = [None, *(dict(divmod(pair, 3) for pair in row) for row in drawn)]

@@ -60,6 +60,7 @@ class Model:
       actions: the distinct actions among them.
       rows: int[T], each play's place among those.
       adjusted: float64[T], each reward as it would have been in an average context.
+      num_flat: how many coefficients the level, the size and the context take.
       degrees: of freedom, that are left to measure the noise.
     """
 
@@ -96,7 +97,8 @@ class Model:
         both -= basis @ self._along_flat
         if both.shape[0] > both.shape[1]:
             both = np.linalg.qr(both, mode="r")
-        self.degrees = float(self.weights.sum() - kept.sum())
+        self.num_flat = int(kept.sum())
+        self.degrees = float(self.weights.sum() - self.num_flat)
         self.has_noise = self.degrees >= _LEAST_DEGREES and both[:, -1] @ both[:, -1] > 1e-16
 
         self._misfits = (0.0,) if additive else _MISFITS
@@ -110,9 +112,34 @@ class Model:
             ],
             axis=0,
         )
-        along = self._along_flat[:, -1] - self._along_flat[:, :-1] @ self._mean
-        self._slopes = self._directions.T @ (along / self._scales)
-        self.adjusted = rewards - self._unit * (self._contexts.columns @ self._slopes[2:])
+        self._rewards, self._slopes = rewards, self._slopes_beside(self._mean)
+        self.adjusted = self._less_context(self._slopes)
+
+    def _slopes_beside(self, terms: np.ndarray, error: np.ndarray | float = 0) -> np.ndarray:
+        """The coefficients that have flat priors, given the others."""
+        along = self._along_flat[:, -1] - self._along_flat[:, :-1] @ terms + error
+        return self._directions.T @ (along / self._scales)
+
+    def _less_context(self, slopes: np.ndarray) -> np.ndarray:
+        return self._rewards - self._unit * (self._contexts.columns @ slopes[2:])
+
+    def drawn_adjusted(self, random: np.random.RandomState) -> np.ndarray:
+        """`adjusted`, for a draw from the posterior of what the context does.
+
+        A policy that was given the mean instead would take for certain what is not, and stop
+        exploring too soon.
+        """
+        misfit, ratio = divmod(
+            random.choice(self._chances.size, p=self._chances.ravel()), len(_RATIOS)
+        )
+        solved, degrees = self._solved[misfit], max(self.degrees, _LEAST_DEGREES)
+        noise = math.sqrt(solved.noise[ratio] * degrees / random.chisquare(degrees))
+        # A draw from the prior, corrected by how far the rewards are from those it would give.
+        scales = noise * np.sqrt(_RATIOS[ratio] * solved.variances)
+        prior = scales * random.randn(len(scales))
+        sums = (prior / solved.variances) @ solved.reach + noise * random.randn(len(solved.sums))
+        terms = prior + solved.reach @ (solved.gains[:, ratio] * (solved.sums - sums))
+        return self._less_context(self._slopes_beside(terms, noise * random.randn(self.num_flat)))
 
     def _terms(self, action: Action) -> dict[Term, float]:
         terms: dict[Term, float] = defaultdict(float)

@@ -17,6 +17,7 @@ from ksubjax.support import randomness
 from ksubjax.support.programs import program
 
 _SHORTEST, _LONGEST, _GROWTH = 16, 128, 6
+_FEWEST = 16  # rewards that are gathered at random, as in the policy's own first round
 _MOST_SWAPPED = 4000  # neighbours of the best action that are weighed
 
 
@@ -47,22 +48,8 @@ def evidence(
     """int32[H, width] distinct actions, the most played first, and their context-free rewards."""
     counts, means, squares = sums = np.zeros((3, shape[0]), np.float32)
     actions: list[Action] = []
-    if plays:
-        plays, weights = remembered(plays, setup.half_life)
-        (actions, rows), rewards = distinct(plays), np.array([play.reward for play in plays], float)
-        too_long = [i for i, action in enumerate(actions) if len(action) > shape[1]]
-        if too_long or any(play.context for play in plays):
-            model = Model(plays, setup.space.shape, setup.half_life, additive=True)
-            rewards = model.adjusted
-        if too_long:  # Such a play is told as some of its pairs, less what the rest seem to add.
-            random, before = np.random.RandomState(0), model.means(actions)
-            for i in too_long:
-                actions[i] = tuple(
-                    sorted(random.permutation(actions[i])[: setup.space.rank].tolist())
-                )
-            rewards = rewards + (model.means(actions) - before)[rows]
-            places = {action: i for i, action in enumerate(dict.fromkeys(actions))}
-            actions, rows = list(places), np.array([places[action] for action in actions])[rows]
+    if len(plays) >= _FEWEST and (told := _comparable(setup, plays, shape[1])):
+        actions, rows, rewards, weights = told
         rewards = rewards - rewards.mean()
         rewards /= np.abs(rewards).max() or 1  # The policy has no unit, and float32 has limits.
         totals = np.bincount(rows, weights)
@@ -72,6 +59,33 @@ def evidence(
         sums[:, : len(kept)] = totals[kept], averages[kept], scatter[kept]
         actions = [actions[i] for i in kept]
     return padded(actions, shape), Moments(counts=counts, means=means, squares=squares)
+
+
+def _comparable(
+    setup: Setup, plays: Sequence[Play], width: int
+) -> tuple[list[Action], np.ndarray, np.ndarray, np.ndarray] | None:
+    """Distinct actions of at most `width` pairs, and each play's place, reward and weight.
+
+    It is None while the context could explain nearly all the rewards.
+    """
+    kept, weights = remembered(plays, setup.half_life)
+    actions, rows = distinct(kept)
+    too_long = [i for i, action in enumerate(actions) if len(action) > width]
+    if not (too_long or any(play.context for play in kept)):
+        return actions, rows, np.array([play.reward for play in kept], float), weights
+    model = Model(kept, setup.space.shape, setup.half_life, additive=True)
+    if len(plays) - model.num_flat + 1 < _FEWEST:
+        return None
+    random = np.random.RandomState([setup.seed, len(plays)])
+    rewards = model.drawn_adjusted(random)
+    if too_long:  # Such a play is told as some of its pairs, less what the rest seem to add.
+        before = model.means(actions)
+        for i in too_long:
+            actions[i] = tuple(sorted(random.permutation(actions[i])[: setup.space.rank].tolist()))
+        rewards += (model.means(actions) - before)[rows]
+        places = {action: i for i, action in enumerate(dict.fromkeys(actions))}
+        actions, rows = list(places), np.array([places[action] for action in actions])[rows]
+    return actions, rows, rewards, weights
 
 
 @program()
