@@ -115,6 +115,11 @@ class Model:
         self._rewards, self._slopes = rewards, self._slopes_beside(self._mean)
         self.adjusted = self._less_context(self._slopes)
 
+    @property
+    def per_pair(self) -> float:
+        """What one more pair adds, whichever it is; 0 if all plays were of one size."""
+        return self._unit * self._slopes[1]
+
     def _slopes_beside(self, terms: np.ndarray, error: np.ndarray | float = 0) -> np.ndarray:
         """The coefficients that have flat priors, given the others."""
         along = self._along_flat[:, -1] - self._along_flat[:, :-1] @ terms + error
@@ -256,8 +261,8 @@ class Model:
         rows, unseen = self._table(sums)
         means = self._unit * (rows @ self._mean + flat @ self._slopes)
         # Of one pair more or fewer than was ever played, only the rewards' size says anything.
-        per_pair = (abs(self._level) + self._unit) / max(self._sizes[1], 1)
-        variances = self._variances(flat, rows, unseen, noisy=noisy) + (beyond * per_pair) ** 2
+        doubt = (abs(self._level) + self._unit) / max(self._sizes[1], 1)
+        variances = self._variances(flat, rows, unseen, noisy=noisy) + (beyond * doubt) ** 2
         return means + self._level * (versus is None), np.sqrt(variances)
 
     def effects(self, pairs: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:

@@ -71,7 +71,10 @@ def _comparable(
     kept, weights = remembered(plays, setup.half_life)
     actions, rows = distinct(kept)
     too_long = [i for i, action in enumerate(actions) if len(action) > width]
-    if not (too_long or any(play.context for play in kept)):
+    # Where the policy chooses only which pairs to play, what any pair adds would mislead it.
+    is_full = setup.monotone and setup.space.budget_shares is None
+    sizes_differ = is_full and len(set(map(len, actions))) > 1
+    if not (too_long or sizes_differ or any(play.context for play in kept)):
         return actions, rows, np.array([play.reward for play in kept], float), weights
     model = Model(kept, setup.space.shape, setup.half_life, additive=True)
     if len(plays) - model.num_flat + 1 < _FEWEST:
@@ -85,6 +88,8 @@ def _comparable(
         rewards += (model.means(actions) - before)[rows]
         places = {action: i for i, action in enumerate(dict.fromkeys(actions))}
         actions, rows = list(places), np.array([places[action] for action in actions])[rows]
+    if sizes_differ:
+        rewards -= model.per_pair * np.array([len(action) for action in actions])[rows]
     return actions, rows, rewards, weights
 
 
