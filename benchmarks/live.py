@@ -14,6 +14,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import ksubjax as ks
 from benchmarks.commands import KSUBJAX, measured
@@ -27,6 +28,14 @@ EVERY = np.array(
         for promotions in itertools.product(PROMOTIONS, repeat=BUDGET)
     ]
 )
+
+
+def context(day):
+    return {"weekday": list(WEEK)[day % 7], "day": day}
+
+
+def season(day):
+    return WEEK[context(day)["weekday"]] + 3 * day
 
 
 class World:
@@ -50,6 +59,10 @@ class World:
     def lift(self, labels):
         return self.of_pairs(np.array([3 * shop + kind for shop, kind in labels.items()]))
 
+    def reward(self, labels, day=None):
+        noisy = BASE + self.lift(labels) + NOISE * self.random.randn()
+        return noisy if day is None else noisy + season(day)
+
     def effects(self):
         """What each pair adds to three random others, less what an average pair does."""
         gains = np.zeros(36)
@@ -64,12 +77,10 @@ class World:
         lifts, waiting = [], []
         for day in days:
             play = (waiting := waiting or learner.suggest_batch(batch)).pop(0)
-            weekday = list(WEEK)[day % 7]
             lifts.append(self.lift(play.labels))
-            reward = BASE + lifts[-1] + NOISE * self.random.randn()
-            reward += seasons * (WEEK[weekday] + 3 * day)
-            context = {"weekday": weekday, "day": day} if seasons else None
-            learner.record(play, reward / 10 if day == typo else reward, context=context)
+            reward = self.reward(play.labels, day if seasons else None)
+            typed = reward / 10 if day == typo else reward
+            learner.record(play, typed, context=context(day) if seasons else None)
             if day == typo:
                 self.right = play, reward
         return np.mean(lifts)
@@ -134,7 +145,7 @@ def coverage(seeds):
             effects = world.effects()
             for days in (range(30), range(30, DAYS)):
                 world.run(learner, days, seasons=seasons, batch=6)
-                usual = np.mean([[*WEEK.values()][day % 7] + 3 * day for day in range(days.stop)])
+                usual = np.mean([season(day) for day in range(days.stop)])
                 drawn = EVERY[world.random.choice(len(EVERY), 10)].tolist()
                 labels = [None, *(dict(divmod(pair, 3) for pair in row) for row in drawn)]
                 estimates = [learner.estimate(one) for one in labels]
@@ -156,21 +167,21 @@ def recording(_):
     print("| plays | `record`, ms | `suggest`, ms |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         world, learner = World(0), new_learner(0, autosave=f"{folder}/campaign")
+        world.run(learner, range(50), seasons=True)
         for middle in (100, 10_000):
-            while (left := middle - 50 - learner.num_recorded) > 0:
-                world.run(
-                    learner,
-                    range(done := learner.num_recorded, done + min(left, 128)),
-                    seasons=True,
-                    batch=min(left, 128),
-                )
+            # The plays between are the first ones again, taken as past data to save time.
+            labels, days = learner.history()["labels"], range(learner.num_recorded, middle - 50)
+            rows = [(labels[day % len(labels)], day) for day in days]
+            past = [
+                {"labels": x, "reward": world.reward(x, day), **context(day)} for x, day in rows
+            ]
+            if past:
+                learner.observe_batch(pd.DataFrame(past))
             seconds = []
             for day in range(middle - 50, middle + 50):
                 start, play = time.perf_counter(), learner.suggest()
-                weekday, suggested = list(WEEK)[day % 7], time.perf_counter()
-                reward = BASE + world.lift(play.labels) + WEEK[weekday] + 3 * day
-                reward += NOISE * world.random.randn()
-                learner.record(play, reward, context={"weekday": weekday, "day": day})
+                suggested = time.perf_counter()
+                learner.record(play, world.reward(play.labels, day), context=context(day))
                 seconds.append([time.perf_counter() - suggested, suggested - start])
             record, suggest = 1000 * np.mean(seconds, axis=0)
             print(f"| {middle:,} | {record:.2f} | {suggest:.1f} |", flush=True)

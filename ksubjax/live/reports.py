@@ -181,7 +181,8 @@ class Sceptic:
     def doubts(self, setup: Setup, campaign: Campaign, plays: Sequence[Play]) -> list[str]:
         """A warning if any of `plays`, which the campaign has just taken, looks wrong."""
         if len(plays) > _RECENT // 4:  # So many can judge one another.
-            return _doubts(setup, Model(campaign.rewarded(), setup.space.shape), plays)
+            recent = {play.number: play for play in (*campaign.rewarded(_RECENT), *plays)}
+            return _doubts(setup, Model(list(recent.values()), setup.space.shape), plays)
         # An old fit clears most rewards, and a fresh one has the last word.
         self._age += len(plays)
         model = self._model
