@@ -31,15 +31,27 @@ POLICIES = {
 }
 
 
-def load(name, data):
-    """A graph by name. "NAME*10" is ten copies of it, whose cascades are of the same size."""
-    name, _, copies = name.partition("*")
-    graph = networks.GRAPHS[name](data)
-    if not copies:
-        return graph
-    offsets = graph.num_nodes * np.arange(int(copies))[:, None]
+def copies(graph, count):
+    """A graph of so many times the nodes, whose cascades are of the same size."""
+    offsets = graph.num_nodes * np.arange(count)[:, None]
     ends = ((nodes + offsets).ravel() for nodes in (graph.sources, graph.targets))
-    return ks.Graph.from_arcs(*ends, num_nodes=graph.num_nodes * int(copies))
+    return ks.Graph.from_arcs(*ends, num_nodes=graph.num_nodes * count)
+
+
+def cascade(graph):
+    return ks.envs.independent_cascade(graph, networks.probabilities(graph, "weighted-cascade"))
+
+
+def ours(problem, policy, **options):
+    """Seconds a play, of a whole call."""
+    start = time.perf_counter()
+    ks.simulate(problem, POLICIES[policy], horizon=HORIZON, seeds=SEEDS, **options)
+    return (time.perf_counter() - start) / (SEEDS * HORIZON)
+
+
+def medians(rounds):
+    """In microseconds."""
+    return (statistics.median(times) * 1e6 for times in zip(*rounds, strict=True))
 
 
 def rival(models, actions):
@@ -66,49 +78,54 @@ def rival_actions(policy, sizes, num_nodes, count):
         yield [[u for u, t in zip(users, topics, strict=True) if t == own] for own in range(TOPICS)]
 
 
-def measure(name, options):
+def race(name, options):
     warnings.filterwarnings("ignore", "C-ETC|The regret bound")
-    graph = load(name, options.data)
-    chances = networks.probabilities(graph, "weighted-cascade")
-    env = ks.envs.independent_cascade(graph, chances)
-    problems = {sizes: ks.Problem(env, CONSTRAINTS[sizes]) for sizes in options.sizes}
-
-    def ours(sizes, policy):
-        start = time.perf_counter()
-        ks.simulate(problems[sizes], POLICIES[policy], horizon=HORIZON, seeds=SEEDS)
-        return (time.perf_counter() - start) / (SEEDS * HORIZON)
-
+    graph = networks.GRAPHS[name](options.data)
+    env = cascade(graph)
+    problems = {sizes: ks.Problem(env, limit) for sizes, limit in CONSTRAINTS.items()}
     cases = [(sizes, policy) for sizes in problems for policy in POLICIES]
-    for case in cases:
-        ours(*case)
+    for sizes, policy in cases:
+        ours(problems[sizes], policy)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    chances = networks.probabilities(graph, "weighted-cascade")
     models = [peers.cynetdiff_model(graph, row, seed=i) for i, row in enumerate(chances)]
+    cells = dict.fromkeys(problems, "")
     for sizes, policy in cases:
         actions = list(rival_actions(policy, sizes, graph.num_nodes, options.rival_plays))
-        rounds = [(ours(sizes, policy), rival(models, actions)) for _ in range(options.rounds)]
-        mine, theirs = (statistics.median(times) * 1e6 for times in zip(*rounds, strict=True))
-        cells = f"{mine:.3f} | {theirs:.1f} | {theirs / mine:.1f} | {peak:.2f}"
-        print(f"| {name} | {graph.num_nodes:,} | {sizes} | {policy} | {cells} |", flush=True)
+        mine, theirs = medians(
+            (ours(problems[sizes], policy), rival(models, actions)) for _ in range(options.rounds)
+        )
+        cells[sizes] += f" {mine:.2f} / {theirs:.1f} | {theirs / mine:.1f} |"
+    for sizes, row in cells.items():
+        print(f"| {name} | {sizes} |{row} {peak:.2f} |", flush=True)
+
+
+def scaling(options):
+    warnings.filterwarnings("ignore", "C-ETC|The regret bound")
+    graph = networks.GRAPHS["nethept"](options.data)
+    both = [ks.Problem(cascade(copies(graph, count)), CONSTRAINTS["total"]) for count in (1, 10)]
+    print("| policy | NetHEPT, µs | ten copies, µs | ratio |\n|---|---|---|---|")
+    for policy in POLICIES:
+        rounds = [[ours(p, policy, reference=0) for p in both] for _ in range(3 * options.rounds)]
+        small, large = medians(rounds[1:])
+        print(f"| {policy} | {small:.2f} | {large:.2f} | {large / small:.2f} |", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--data", type=Path, default=os.environ.get("KSUBJAX_DATA"))
-    add(
-        "--graph",
-        nargs="+",
-        default=["facebook", "wiki-vote", "nethept", "nethept*10", "power-law"],
-    )
-    add("--sizes", nargs="+", choices=CONSTRAINTS, default=list(CONSTRAINTS))
+    add("--graph", nargs="*", default=["facebook", "wiki-vote", "nethept", "power-law"])
     add("--rounds", type=int, default=5)
-    add("--rival-plays", type=int, default=4000)
+    add("--rival-plays", type=int, default=10_000)
     options = parser.parse_args()
-    print("| graph | nodes | sizes | policy | µs a play | rival µs | ratio | peak GB |")
-    print("|---" * 8 + "|", flush=True)
+    columns = "".join(f" {policy}, µs | ratio |" for policy in POLICIES)
+    print(f"| graph | sizes |{columns} peak GB |\n" + "|---" * 9 + "|", flush=True)
     for name in options.graph:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            process.submit(measure, name, options).result()
+            process.submit(race, name, options).result()
+    print()
+    scaling(options)
 
 
 if __name__ == "__main__":
