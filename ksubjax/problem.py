@@ -27,6 +27,14 @@ class Problem:
 
     Attributes:
       space: all that an algorithm or a policy may see.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> graph = ks.Graph.from_arcs([0, 0], [1, 2], labels=["ann", "bob", "cy"])
+      >>> env = ks.envs.independent_cascade(graph, [[1, 1], [1, 0]])
+      >>> problem = ks.Problem(env, ks.constraints.TotalSize(1), type_labels=["sport", "music"])
+      >>> problem
+      Problem(Diffusion, 3 items, 2 types, TotalSize)
     """
 
     def __init__(

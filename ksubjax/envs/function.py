@@ -61,6 +61,13 @@ def from_function(
       noise: the standard deviation of normal noise on each play. Near an end of the reward range
         it is clipped on both sides, which keeps the mean.
       traceable: False to call `value` on the host in any case, as one with side effects needs.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> sizes = {"num_items": 3, "num_types": 2, "reward_range": (0, 6)}
+      >>> env = ks.envs.from_function(lambda assignment: assignment.sum(), **sizes, monotone=True)
+      >>> env.value([[2, 0, 1]]).tolist()
+      [3.0]
     """
     num_items = validation.whole_number("num_items", num_items, least=1)
     num_types = validation.whole_number("num_types", num_types, least=1)

@@ -95,6 +95,13 @@ def certify(
 
     Raises:
       ValueError: if no sound bound is known for this problem.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> env = ks.envs.coverage([[[1, 0, 0]], [[1, 1, 1]]])  # Two items, worth 1 and 3.
+      >>> problem = ks.Problem(env, ks.constraints.TotalSize(1))
+      >>> ks.certify(ks.maximize(problem)).share
+      1.0
     """
     if not isinstance(solution, Solution):
         raise TypeError(

@@ -30,6 +30,14 @@ def evaluate(
         `Solution.assignment`. If there is one type, a list of items is enough.
       precision: a simulated value's standard error is at most this share of it.
       key: the source of the plays; `jax.random.key(0)` by default.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> graph = ks.Graph.from_arcs([0, 0], [1, 2], labels=["ann", "bob", "cy"])
+      >>> env = ks.envs.independent_cascade(graph, [[1, 1], [1, 0]])
+      >>> problem = ks.Problem(env, ks.constraints.TotalSize(1), type_labels=["sport", "music"])
+      >>> ks.evaluate(problem, {"ann": "music"}).value
+      2.0
     """
     check_problem(problem)
     precision = evaluation.checked_precision(precision)

@@ -63,6 +63,15 @@ def maximize(
     Returns:
       The solution. Its value is exact or comes from fresh plays, never from the answers that
       chose it, which are biased upwards.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> graph = ks.Graph.from_arcs([0, 0], [1, 2], labels=["ann", "bob", "cy"])
+      >>> env = ks.envs.independent_cascade(graph, [[1, 1], [1, 0]])
+      >>> problem = ks.Problem(env, ks.constraints.TotalSize(1), type_labels=["sport", "music"])
+      >>> best = ks.maximize(problem)
+      >>> best.labels, best.value
+      ({'ann': 'sport'}, 3.0)
     """
     check_problem(problem)
     if algorithm is not None and not isinstance(algorithm, Algorithm):

@@ -26,6 +26,13 @@ def optimum(problem: Problem, *, samples: int | None = None, key: Array | None =
       samples: plays of each assignment, for an environment with no exact value. The answer is
         then an estimate.
       key: the source of those plays; `jax.random.key(0)` by default.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> env = ks.envs.coverage([[[1, 0, 0]], [[1, 1, 1]]])  # Two items, worth 1 and 3.
+      >>> problem = ks.Problem(env, ks.constraints.TotalSize(1))
+      >>> ks.optimum(problem).value
+      3.0
     """
     check_problem(problem)
     space, env = problem.space, problem.env
