@@ -1,6 +1,7 @@
 """The recommended policy: Thompson sampling that learns how far to trust an additive model."""
 
 import dataclasses
+import math
 from typing import Any
 
 import jax
@@ -8,20 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ksubjax.policies.model import features, proposals
+from ksubjax.policies.model import features, proposals, scouting, surrogate
 from ksubjax.policies.model.base import ModelBased, ModelBasedState, num_draws
 from ksubjax.policies.model.belief import Belief
 from ksubjax.policies.model.history import action_hashes
 from ksubjax.policies.opening import Opening
-from ksubjax.policies.rounds import Round
+from ksubjax.policies.rounds import Moments, Round
 from ksubjax.space import Space
 from ksubjax.support import randomness
 from ksubjax.support.arrays import argmax, indices, repeats
 from ksubjax.support.labels import Keyed, Labels
 
 _ELITES = 16  # played actions that stay in the running
-_BOLDNESS = 0.85  # the share of the posterior's spread that a draw uses
-_CAUTION = 0.5  # standard deviations by which a leader's value is marked down
+_HOPE = 0.2  # the share of a horizon-aware confidence bonus that an uncertain action gets
+_BOLDNESS = 0.8  # the share of the posterior's spread that a draw uses
+_CAUTION = 0.6  # standard deviations by which a leader's value is marked down
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,7 +33,8 @@ class Adaptive(ModelBased):
     It fits an additive model around the best action so far, and measures how much that misses.
     Where items barely overlap it misses little, and this is linear Thompson sampling. Where they
     overlap heavily, distant plays count for less, the overlaps are learnt pair by pair, and this
-    becomes a local search. It has no proven bound, only measurements.
+    becomes a local search. Among many items, it also tests groups for any that are worth far
+    more than the rest. It has no proven bound, only measurements.
 
     Args:
       refit: the most plays between fits, after the first 16. By default rounds grow.
@@ -86,7 +89,30 @@ class Adaptive(ModelBased):
 
     def _start(self, key: Array, opening: Opening) -> ModelBasedState:
         scores = jax.tree.map(jnp.asarray, opening.data["features"])
-        return super()._start(key, opening).replace(features=scores)
+        state = super()._start(key, opening).replace(features=scores)
+        if not surrogate.is_exact(state.space):
+            state = state.replace(guess=jnp.zeros(math.prod(state.space.shape) + 1, jnp.float32))
+        has_many = proposals.shortlist_size(state.space) < state.space.num_items
+        return scouting.begun(state) if has_many else state
+
+    def _next_round(self, state: ModelBasedState) -> ModelBasedState:
+        if state.scout is None:
+            return super()._next_round(state)
+        state = scouting.told(state)
+        return scouting.planned(state, self._length(state), self._planned)
+
+    def recall(
+        self, state: ModelBasedState, pairs: Array, moments: Moments, clock: Array, length: Array
+    ) -> ModelBasedState:
+        of_model = super().recall
+        if state.scout is None:
+            return of_model(state, pairs, moments, clock, length)
+
+        def plan(state: ModelBasedState, length: Array) -> ModelBasedState:
+            return of_model(state, pairs, moments, clock, length)
+
+        state = scouting.recalled(state, pairs, moments).replace(clock=jnp.int32(clock))
+        return scouting.planned(state, jnp.int32(length), plan, least=1)
 
     def _plan(
         self, key: Array, state: ModelBasedState, length: Array, fits_noise: bool
@@ -112,29 +138,18 @@ class Adaptive(ModelBased):
 
         means, deviations = belief.judge(pool, for_choosing, own)
         distinct = ~repeats(action_hashes(pool))
-        rounds_left = (state.horizon - state.clock).astype(jnp.float32) / state.usual_length
-        leader, plays = _allot(
-            means, deviations, distinct, belief.evidence.noise, length, rounds_left
-        )
-        misfit, noise = belief.next_variances(for_choosing[:, :8])
-        return state.replace(
-            history=history.replace(importance=belief.precisions),
-            pool=pool,
-            round=Round.allot(plays),
-            leader=pool[leader],
-            noise=noise if fits_noise else state.noise,
-            misfit=misfit,
-            overlaps=belief.overlaps,
-        )
+        leader, plays = _allot(state, means, deviations, distinct, belief.evidence.noise, length)
+        state = belief.learnt(for_choosing[:, :8], fits_noise)
+        return state.replace(pool=pool, round=Round.allot(plays), leader=pool[leader])
 
 
 def _allot(
+    state: ModelBasedState,
     means: Array,
     deviations: Array,
     eligible: Array,
     noise: Array,
     length: Array,
-    rounds_left: Array,
 ) -> tuple[Array, Array]:
     """The leader, and int32[P] plays that add up to `length`.
 
@@ -142,19 +157,21 @@ def _allot(
     leader gets the remaining plays, so exploring costs little where noise is low.
 
     Args:
+      state: gives the time left. As that runs out, what is learnt is worth less.
       means: [P] posterior means.
       deviations: [P, J] joint draws from the posterior, less those means.
       eligible: bool[P].
       noise: the variance of one play.
       length: the plays in this round.
-      rounds_left: the time left, in rounds. As it runs out, what is learnt is worth less.
     """
-    draws = deviations.shape[1]
+    draws, left = deviations.shape[1], state.plays_left
     leader = argmax(means - _CAUTION * deviations.std(axis=1), eligible)
-    boldness = _BOLDNESS * jnp.sqrt(jnp.clip(jnp.log(jnp.maximum(rounds_left, 1)) / 3, 0, 1))
-    winners = argmax(means[:, None] + boldness * deviations, eligible[:, None], axis=0)
-    doubt = jnp.var(deviations - deviations[leader], axis=1)[winners]
-    wanted = jnp.minimum(jnp.ceil(2 * noise / doubt), 2**30).astype(jnp.int32)
+    doubts = jnp.var(deviations - deviations[leader], axis=1)
+    # The bonus grows with how often the plays that would settle a doubt fit into the time left.
+    hopes = _HOPE * jnp.sqrt(2 * doubts * jnp.log(jnp.maximum(left / 8 / (1 + noise / doubts), 1)))
+    boldness = _BOLDNESS * jnp.sqrt(jnp.clip(jnp.log(left / state.usual_length) / 3, 0, 1))
+    winners = argmax((means + hopes)[:, None] + boldness * deviations, eligible[:, None], axis=0)
+    wanted = jnp.minimum(jnp.ceil(2 * noise / doubts[winners]), 2**30).astype(jnp.int32)
     each = jnp.maximum(jnp.minimum(wanted, length // draws), 1)
     each = jnp.where(indices(draws) < jnp.maximum(length - 1, 1), each, 0)
     plays = jax.ops.segment_sum(each, winners, means.size)

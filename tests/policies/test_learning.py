@@ -85,15 +85,19 @@ def test_the_surrogate_is_bayesian_linear_regression(solve):
     features = np.column_stack([held - held[0], np.ones(40)])
     prior = np.diag([0.0] * 10 + [100.0])
     prior[:10, :10] = (np.kron(np.eye(5), np.ones((2, 2))) + np.eye(10)) / 2 / space.rank
+    plain = features.T * precisions @ features + np.linalg.inv(prior)
+    facts = np.array([-2, -1, 0, 1, 2]) / 2**0.5
+    prior[:10, :10] += np.outer(facts.repeat(2), facts.repeat(2)) / 2 / space.rank
     precision = features.T * precisions @ features + np.linalg.inv(prior)
-    centre = surrogate.indicator(space, actions[0])
-    mean, factor = solve(space, centre, space.listed(actions), *jnp.float32([targets, precisions]))
+    pairs, given = space.listed(actions), surrogate.Prior(features=jnp.float32(facts[:, None]))
+    centre = surrogate.Centre.of(space, pairs[0])
+    mean, factor = solve(space, given, centre, pairs, *jnp.float32([targets, precisions]))
     expected = np.linalg.solve(precision, features.T @ (precisions * targets))
     np.testing.assert_allclose(mean, expected, atol=1e-3)
     if factor.ndim == 2:
         np.testing.assert_allclose(factor.T @ factor, np.linalg.inv(precision), atol=1e-4)
     else:
-        np.testing.assert_allclose(factor[:-1] ** -2, np.diag(precision)[:-1], rtol=1e-4)
+        np.testing.assert_allclose(factor[:-1] ** -2, np.diag(plain)[:-1], rtol=1e-4)
 
 
 def test_the_history_merges_repeats_and_forgets_what_matters_least():

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,9 @@ from jax import Array, lax
 
 from ksubjax.policies.base import MOST_STEPS, ListedPlays, ListedPolicy
 from ksubjax.policies.model import interactions
+from ksubjax.policies.model.groups import random_groups
 from ksubjax.policies.model.history import History, action_hashes
+from ksubjax.policies.model.scout import Scout
 from ksubjax.policies.opening import Opening, SharesPrograms
 from ksubjax.policies.rounds import Moments, Round
 from ksubjax.space import Space
@@ -26,6 +28,7 @@ _FIRST_ROUND = 16
 _GROWTH = 6
 _FIRST_MISFIT = 0.3
 _REMEMBERED = 17  # rounds' worth of new actions that the history holds
+_FORESIGHT = 100  # No plan counts on more than this many times the plays so far.
 _PASSES = 5  # fits that `recall` makes, each from what the last one found
 
 
@@ -46,13 +49,20 @@ class ModelBasedState(Pytree):
     noise: Array  # float32, the variance of one play, in the user's units
     misfit: Array  # float32, the scale of what an additive model misses
     overlaps: Array  # float32[n, n], or empty; see `interactions`
+    guess: Array | None = None  # float32[d + 1] in the user's units; see `surrogate.fit`
     features: Array | None = None  # float32[n, f], standardised
-    scout: Any = None  # a `Scout`, where items are many
+    scout: Scout | None = None  # where items are many
 
     @property
     def usual_length(self) -> Array:
         """The plays in a round that starts now, unless `refit` or the horizon cuts it short."""
         return jnp.maximum(self.clock // _GROWTH, _FIRST_ROUND)
+
+    @property
+    def plays_left(self) -> Array:
+        """float32, the plays that can profit from what is learnt now. It needs no true horizon."""
+        foreseen = _FORESIGHT * _GROWTH * self.usual_length.astype(jnp.float32)
+        return jnp.clip((self.horizon - self.clock).astype(jnp.float32), 1, foreseen)
 
 
 class Evidence(NamedTuple):
@@ -141,9 +151,7 @@ class ModelBased(SharesPrograms, ListedPolicy):
     def _start(self, key: Array, opening: Opening) -> ModelBasedState:
         space = opening.space
         size, (key, pool_key) = self._pool_size(space), randomness.split(key)
-        pool = space.sample_pairs(pool_key, size)
-        if pool.shape[1] != space.width:
-            pool = space.listed(space.expand(pool))
+        pool = random_groups(pool_key, space, size)
         # A few actions are played twice, to measure the noise.
         plays = (indices(size) < _FIRST_ROUND - 4).astype(jnp.int32) + (indices(size) < 4)
         return ModelBasedState(
@@ -197,18 +205,21 @@ class ModelBased(SharesPrograms, ListedPolicy):
 
     def _next_round(self, state: ModelBasedState) -> ModelBasedState:
         history = state.history.including(state.pool, state.round.moments)
-        return self._planned(state.replace(history=history, clock=state.clock + state.round.played))
+        state = state.replace(history=history, clock=state.clock + state.round.played)
+        return self._planned(state, self._length(state))
 
-    def _planned(self, state: ModelBasedState) -> ModelBasedState:
+    def _length(self, state: ModelBasedState) -> Array:
+        """It depends on the clock alone, so that seeds which run together fit together."""
+        length = jnp.clip(state.horizon - state.clock, 1, state.usual_length)
+        return length if self.refit is None else jnp.minimum(length, self.refit)
+
+    def _planned(self, state: ModelBasedState, length: Array) -> ModelBasedState:
         """The state at the start of a round, once the history and the clock are up to date."""
         key, plan_key = randomness.split(state.key)
-        length = jnp.clip(state.horizon - state.clock, 1, state.usual_length)
         noise = state.history.moments.pooled_variance()
         if self.refit is not None:  # Short rounds seldom repeat an action.
-            length = jnp.minimum(length, self.refit)
             noise = jnp.where(state.noise > 0, state.noise, noise)
-        state = state.replace(key=key, noise=noise)
-        return self._plan(plan_key, state, length, self.refit is not None)
+        return self._plan(plan_key, state.replace(key=key, noise=noise), length, bool(self.refit))
 
     def solution_pairs(self, state: ModelBasedState) -> Array:
         return state.leader

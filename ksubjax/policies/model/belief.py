@@ -20,6 +20,7 @@ from ksubjax.support.pytree import Pytree
 
 _OWN_SHARE = 0.3  # of the misfit's variance, where overlaps are modelled
 _LEAST_MISFIT = 1e-3
+_SPREAD = 1.15  # The actions that get played differ less than random ones would.
 
 
 def misfit_variance(space: Space, scale: Array, changed: Array | float) -> Array:
@@ -36,6 +37,7 @@ class Belief(Pytree):
     """A posterior. Arrays of length H follow the rows of the history."""
 
     state: ModelBasedState  # as it was before this fit
+    prior: surrogate.Prior
     model: surrogate.Surrogate
     overlaps: Array  # float32[n, n]
     evidence: Evidence
@@ -57,11 +59,13 @@ class Belief(Pytree):
         # Each of the first two parts is fitted to what the other's last fit left.
         changes = _item_changes(state, pairs)
         additive = targets - interactions.correction(state.overlaps, changes)
-        model = surrogate.fit(space, _prior(state, evidence), centre, pairs, additive, precisions)
+        prior = _prior(state, evidence)
+        guess = None if state.guess is None else state.guess / evidence.unit
+        model = surrogate.fit(space, prior, centre, pairs, additive, precisions, guess)
         residuals = targets - model.predict(pairs)
         own = _own_share(state) * misfits
-        prior = (1 - _OWN_SHARE) * misfit_variance(space, state.misfit, 2.0)
-        overlaps = interactions.fit(state.overlaps, changes, residuals, 1 / (errors + own), prior)
+        of_pair = (1 - _OWN_SHARE) * misfit_variance(space, state.misfit, 2.0)
+        overlaps = interactions.fit(state.overlaps, changes, residuals, 1 / (errors + own), of_pair)
 
         left, known_shares = (
             residuals - interactions.correction(overlaps, changes),
@@ -69,6 +73,7 @@ class Belief(Pytree):
         )
         return cls(
             state=state,
+            prior=prior,
             model=model,
             overlaps=overlaps,
             evidence=evidence,
@@ -100,22 +105,30 @@ class Belief(Pytree):
             unknown * model.of_actions(pairs, shared) + own,
         )
 
-    def next_variances(self, shared: Array) -> tuple[Array, Array]:
-        """The misfit's scale and the noise, after one step of expectation maximisation.
+    def learnt(self, shared: Array, fits_noise: bool) -> ModelBasedState:
+        """The state with what the next fit starts from. `shared` are a few of the model's `draws`.
 
-        `shared` are a few of the model's `draws`.
+        The variances each take one step of expectation maximisation.
         """
-        history = self.state.history
-        fit = self.precisions, self.residuals, self.model.of_actions(history.pairs, shared)
+        state, model, history = self.state, self.model, self.state.history
+        fit = self.precisions, self.residuals, model.of_actions(history.pairs, shared)
         seen, expected = fit_sums(self.misfits * self.precisions, *fit)
-        misfit = jnp.maximum(self.state.misfit * (seen + 1) / (expected + 1), _LEAST_MISFIT)
-        return misfit, self.evidence.next_noise(history.moments, *fit)
+        if fits_noise:
+            state = state.replace(noise=self.evidence.next_noise(history.moments, *fit))
+        if state.guess is not None:
+            guess = (model.mean - self.prior.mean(state.space)) * self.evidence.unit
+            state = state.replace(guess=guess)
+        return state.replace(
+            history=history.replace(importance=self.precisions),
+            misfit=jnp.maximum(state.misfit * (seen + 1) / (expected + 1), _LEAST_MISFIT),
+            overlaps=self.overlaps,
+        )
 
 
 def _prior(state: ModelBasedState, evidence: Evidence) -> surrogate.Prior:
     if state.scout is None:
-        return surrogate.Prior(features=state.features)
-    return state.scout.prior(state.space, evidence.unit)
+        return surrogate.Prior(spreads=_SPREAD, features=state.features)
+    return state.scout.prior(state.space, evidence.unit, evidence.noise)
 
 
 def _item_changes(state: ModelBasedState, pairs: Array) -> Array:

@@ -30,7 +30,8 @@ def in_order(table: labels.Keyed, items: labels.Labels) -> np.ndarray | labels.K
     rows = labels.arrange("features", table, items)
     first = next((row for row in rows if isinstance(row, labels.Keyed)), None)
     if first is not None:  # Each row names its own columns.
-        rows = [labels.arrange("A row of features", row, first.keys) for row in rows]
+        columns = sorted(first.keys, key=labels.spelling)
+        rows = [labels.arrange("A row of features", row, columns) for row in rows]
     return checked(rows)
 
 

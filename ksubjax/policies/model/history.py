@@ -51,7 +51,7 @@ class History(Pytree):
         """The history of distinct `pairs`: int32[H, width], which need not be feasible."""
         final = lax.map(lambda listed: space.final(space.expand(listed)), pairs, batch_size=64)
         return cls(
-            pairs=pairs,
+            pairs=jnp.asarray(pairs),
             hashes=action_hashes(pairs),
             moments=moments,
             playable=final & (moments.counts > 0),

@@ -6,17 +6,14 @@ from jax import Array, lax
 
 from ksubjax.policies.model import interactions
 from ksubjax.policies.model.belief import Belief, misfit_variance
+from ksubjax.policies.model.groups import batch_size
 from ksubjax.policies.size_limits import SizeLimits, heaviest_pairs, is_item_matroid
 from ksubjax.space import Space
 from ksubjax.support.arrays import indices
 
 _HELD = 1e3  # a weight that outweighs any other
 _LEAST_SHORTLIST = 128
-_DENSE_ENTRIES = 2**20  # of the tables of all weights that are held at once
-_HOPE = 1.0
-_WHIM = 1.0
-_REACH = 1.0
-_JITTER = 1.0
+_REACH = 0.8  # the share of the posterior's spread that a proposal's weights use
 
 
 def shortlist_size(space: Space) -> int:
@@ -33,7 +30,7 @@ def shortlist(belief: Belief, normals: Array) -> Array:
     means, spreads, held = (
         column[:-1].reshape(space.shape) for column in (model.mean, spreads, model.centre.indicator)
     )
-    hopes = means + spreads * (_HOPE + _WHIM * normals[:, None]) + _HELD * held
+    hopes = means + spreads * (1 + normals[:, None]) + _HELD * held
     return lax.top_k(hopes.max(axis=1), shortlist_size(space))[1]
 
 
@@ -57,9 +54,7 @@ def propose(belief: Belief, items: Array, draws: Array, jitter: Array, dropping:
     first, second = (jax.scipy.special.ndtr(dropping) * model.centre.size).astype(jnp.int32) + 1
     places, second = model.centre.places[numbers], jnp.where(rows % 3 == 0, second, first)
     dropped = (places == first[:, None, None]) | (places == second[:, None, None])
-    swapped = (
-        weights + _JITTER * jnp.sqrt(misfit_variance(space, belief.state.misfit, 2.0)) * jitter
-    )
+    swapped = weights + jnp.sqrt(misfit_variance(space, belief.state.misfit, 2.0)) * jitter
     swapped += jnp.where(dropped, -_HELD, _HELD) * (places > 0)
     if interactions.num_modelled(space):
         freed = dropped.any(axis=2).astype(jnp.float32)
@@ -90,13 +85,7 @@ def _heaviest(space: Space, items: Array, weights: Array, means: Array) -> tuple
     if len(items) == space.num_items:
         return among(weights)
     if not isinstance(space.constraint, SizeLimits):  # It may need items that are not listed.
-        return lax.map(among_all, weights, batch_size=_batch_size(space, len(weights)))
+        return lax.map(among_all, weights, batch_size=batch_size(space, len(weights)))
     pairs, gains = among(weights)
     places, types = jnp.divmod(pairs, space.num_types)
     return jnp.where(pairs < 0, -1, items[places] * space.num_types + types), gains
-
-
-def _batch_size(space: Space, count: int) -> int:
-    """A divisor of `count`, as a remainder would be compiled apart."""
-    most = max(_DENSE_ENTRIES // (space.num_items * space.num_types), 1)
-    return max(size for size in range(1, min(most, count) + 1) if count % size == 0)

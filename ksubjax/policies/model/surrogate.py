@@ -6,7 +6,9 @@ Rewards are in units of their own spread, so no setting depends on their scale. 
 at full precision, which is not the default on accelerators.
 """
 
+import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,9 +22,8 @@ from ksubjax.support.pytree import Pytree
 
 # Up to this many pairs the posterior is exact. Beyond, its covariance is taken to be diagonal.
 _MOST_EXACT = 256
-_ITERATIONS = 24
+_ITERATIONS, _WARM_ITERATIONS = 24, 8
 _LEVEL_PRECISION = 0.01
-_ITEM_SHARE = 0.5
 _FEATURE_SHARE = 0.5  # what the features add to a weight's variance
 _FULL = lax.Precision.HIGHEST
 
@@ -30,16 +31,17 @@ _FULL = lax.Precision.HIGHEST
 class Prior(Pytree):
     """What is expected of the weights before any play. By default an action's variance is 1.
 
-    Part of a weight's variance belongs to its item, and the rest to the pair itself.
-
     Attributes:
+      item_share: float32 or [n, 1], how much of a weight's variance belongs to its item. The rest
+        is the pair's own.
       means: float32[n], or None for 0.
-      spreads: float32[n] factors on each item's standard deviation, or None for 1.
+      spreads: float32 or [n, 1], factors on the standard deviations.
       features: standardised float32[n, f], on which the items' parts may depend linearly.
     """
 
+    item_share: Array | float = 0.5
     means: Array | None = None
-    spreads: Array | None = None
+    spreads: Array | float = 1.0
     features: Array | None = None
 
     def mean(self, space: Space) -> Array:
@@ -49,11 +51,11 @@ class Prior(Pytree):
 
     def precision_times(self, space: Space, coefficients: Array) -> Array:
         """The precision matrix times `coefficients`: [d + 1], by Woodbury's identity."""
-        (num_items, num_types), spreads = space.shape, self._spreads
+        (num_items, num_types), spreads = space.shape, self.spreads
         table = coefficients[:-1].reshape(space.shape) / spreads
         of_items = table.mean(axis=1, keepdims=True)
-        together = 1 + _ITEM_SHARE * (num_types - 1)  # the variance of the types' mean, times k
-        table = (table - of_items) / (1 - _ITEM_SHARE) + of_items / together
+        together = 1 + self.item_share * (num_types - 1)  # the variance of the types' mean, times k
+        table = (table - of_items) / (1 - self.item_share) + of_items / together
         if self.features is not None:
             wider = together + _FEATURE_SHARE * num_items * num_types / self.features.shape[1]
             slopes = jnp.mean(self.features * of_items, axis=0)
@@ -62,16 +64,10 @@ class Prior(Pytree):
         return jnp.append(weights, _LEVEL_PRECISION * coefficients[-1])
 
     def diagonal(self, space: Space) -> Array:
-        """float32[d + 1], the precision matrix's diagonal, leaving out the features' small part."""
-        num_types = space.num_types
-        each = (num_types - 1) / (1 - _ITEM_SHARE) + 1 / (1 + _ITEM_SHARE * (num_types - 1))
-        weights = jnp.maximum(true_rank(space), 1) * each / num_types / self._spreads**2
-        weights = jnp.broadcast_to(weights, space.shape).astype(jnp.float32)
+        """float32[d + 1] precisions to use where the weights are taken to be independent."""
+        each = 2 * space.num_types / (space.num_types + 1) * jnp.maximum(true_rank(space), 1)
+        weights = jnp.broadcast_to(each / self.spreads**2, space.shape).astype(jnp.float32)
         return jnp.append(weights, np.float32(_LEVEL_PRECISION))
-
-    @property
-    def _spreads(self) -> Array | float:
-        return 1.0 if self.spreads is None else self.spreads[:, None]
 
 
 class Centre(Pytree):
@@ -152,8 +148,18 @@ class Surrogate(Pytree):
         return total(pairs) + (self.factor[-1] * draws[-1] - total(self.centre.pairs))
 
 
+def is_exact(space: Space) -> bool:
+    return math.prod(space.shape) <= _MOST_EXACT
+
+
 def fit(
-    space: Space, prior: Prior, centre: Centre, pairs: Array, targets: Array, precisions: Array
+    space: Space,
+    prior: Prior,
+    centre: Centre,
+    pairs: Array,
+    targets: Array,
+    precisions: Array,
+    guess: Array | None = None,
 ) -> Surrogate:
     """The posterior after observing listed actions.
 
@@ -164,8 +170,9 @@ def fit(
       pairs: int32[H, width].
       targets: float32[H], the observed values.
       precisions: float32[H], one over each observation's variance; 0 for an empty row.
+      guess: float32[d + 1], an earlier fit's mean less the prior's, if the fit is not exact.
     """
-    solve = _exactly if math.prod(space.shape) <= _MOST_EXACT else _iteratively
+    solve: Any = _exactly if is_exact(space) else functools.partial(_iteratively, guess=guess)
     if prior.means is not None:
         targets = targets - centre.predict(pairs, prior.mean(space))
     mean, factor = solve(space, prior, centre, pairs, targets, precisions)
@@ -212,7 +219,13 @@ def inverse_factor(precision: Array) -> Array:
 
 
 def _iteratively(
-    space: Space, prior: Prior, centre: Centre, pairs: Array, targets: Array, precisions: Array
+    space: Space,
+    prior: Prior,
+    centre: Centre,
+    pairs: Array,
+    targets: Array,
+    precisions: Array,
+    guess: Array | None = None,
 ) -> tuple[Array, Array]:
     """Conjugate gradients, whose steps cost as much as the history holds pairs."""
 
@@ -226,11 +239,15 @@ def _iteratively(
 
     # Each entry of the design is 0, or else -1 for the centre's pairs and 1 for the rest.
     diagonal = jnp.abs(transposed(precisions)) + prior.diagonal(space)
+    if guess is not None:  # Its level was that of another centre.
+        left = jnp.sum(precisions * (targets - centre.predict(pairs, guess)))
+        guess += jnp.pad((left / diagonal[-1])[None], (guess.size - 1, 0))
     mean, _ = jax.scipy.sparse.linalg.cg(
         times_precision,
         transposed(precisions * targets),
+        guess,
         M=lambda residual: residual / diagonal,
         tol=1e-6,
-        maxiter=_ITERATIONS,
+        maxiter=_ITERATIONS if guess is None else _WARM_ITERATIONS,
     )
     return mean, lax.rsqrt(diagonal)
