@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,9 +21,21 @@ from ksubjax.support.arrays import argmax, indices, repeats
 from ksubjax.support.labels import Keyed, Labels
 
 _ELITES = 16  # played actions that stay in the running
-_HOPE = 0.2  # the share of a horizon-aware confidence bonus that an uncertain action gets
-_BOLDNESS = 0.8  # the share of the posterior's spread that a draw uses
-_CAUTION = 0.6  # standard deviations by which a leader's value is marked down
+
+
+class _Temper(NamedTuple):
+    reach: float  # the share of the posterior's spread that a proposal's weights use
+    boldness: float  # the share that a draw uses when it chooses among proposals
+    hope: float  # the share of a confidence bonus that an uncertain action gets
+    caution: float  # standard deviations by which a leader's value is marked down
+
+
+# Beside a scout, the model has less to find by chance, and more to settle.
+_ALONE, _WITH_SCOUT = _Temper(1.0, 0.85, 0.0, 0.5), _Temper(0.8, 0.8, 0.2, 0.6)
+
+
+def _temper(state: ModelBasedState) -> _Temper:
+    return _ALONE if state.scout is None else _WITH_SCOUT
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,7 +144,9 @@ class Adaptive(ModelBased):
         for_choosing, for_proposing = jnp.split(model.draws(shared), [count], axis=1)
 
         items = proposals.shortlist(belief, hopes)
-        proposed = proposals.propose(belief, items, for_proposing, jitter, dropping)
+        proposed = proposals.propose(
+            belief, items, _temper(state).reach * for_proposing, jitter, dropping
+        )
         elites = history.best(belief.values, _ELITES, state.leader)
         pool = jnp.vstack([state.leader, elites, proposed])
 
@@ -164,13 +178,14 @@ def _allot(
       noise: the variance of one play.
       length: the plays in this round.
     """
-    draws, left = deviations.shape[1], state.plays_left
-    leader = argmax(means - _CAUTION * deviations.std(axis=1), eligible)
+    draws, left, temper = deviations.shape[1], state.plays_left, _temper(state)
+    leader = argmax(means - temper.caution * deviations.std(axis=1), eligible)
     doubts = jnp.var(deviations - deviations[leader], axis=1)
-    # The bonus grows with how often the plays that would settle a doubt fit into the time left.
-    hopes = _HOPE * jnp.sqrt(2 * doubts * jnp.log(jnp.maximum(left / 8 / (1 + noise / doubts), 1)))
-    boldness = _BOLDNESS * jnp.sqrt(jnp.clip(jnp.log(left / state.usual_length) / 3, 0, 1))
-    winners = argmax((means + hopes)[:, None] + boldness * deviations, eligible[:, None], axis=0)
+    if temper.hope:  # It grows with how often the plays that settle a doubt fit in the time left.
+        times = jnp.maximum(left / 8 / (1 + noise / doubts), 1)
+        means += temper.hope * jnp.sqrt(2 * doubts * jnp.log(times))
+    boldness = temper.boldness * jnp.sqrt(jnp.clip(jnp.log(left / state.usual_length) / 3, 0, 1))
+    winners = argmax(means[:, None] + boldness * deviations, eligible[:, None], axis=0)
     wanted = jnp.minimum(jnp.ceil(2 * noise / doubts[winners]), 2**30).astype(jnp.int32)
     each = jnp.maximum(jnp.minimum(wanted, length // draws), 1)
     each = jnp.where(indices(draws) < jnp.maximum(length - 1, 1), each, 0)

@@ -20,7 +20,6 @@ from ksubjax.support.pytree import Pytree
 
 _OWN_SHARE = 0.3  # of the misfit's variance, where overlaps are modelled
 _LEAST_MISFIT = 1e-3
-_SPREAD = 1.15  # The actions that get played differ less than random ones would.
 
 
 def misfit_variance(space: Space, scale: Array, changed: Array | float) -> Array:
@@ -127,7 +126,7 @@ class Belief(Pytree):
 
 def _prior(state: ModelBasedState, evidence: Evidence) -> surrogate.Prior:
     if state.scout is None:
-        return surrogate.Prior(spreads=_SPREAD, features=state.features)
+        return surrogate.Prior(features=state.features)
     return state.scout.prior(state.space, evidence.unit, evidence.noise)
 
 

@@ -13,7 +13,6 @@ from ksubjax.support.arrays import indices
 
 _HELD = 1e3  # a weight that outweighs any other
 _LEAST_SHORTLIST = 128
-_REACH = 0.8  # the share of the posterior's spread that a proposal's weights use
 
 
 def shortlist_size(space: Space) -> int:
@@ -49,7 +48,7 @@ def propose(belief: Belief, items: Array, draws: Array, jitter: Array, dropping:
     """
     space, model, rows = belief.state.space, belief.model, indices(len(jitter))
     numbers = items[:, None] * space.num_types + indices(space.num_types)
-    weights = model.mean[numbers] + _REACH * jnp.moveaxis(model.of_pairs(numbers, draws), -1, 0)
+    weights = model.mean[numbers] + jnp.moveaxis(model.of_pairs(numbers, draws), -1, 0)
 
     first, second = (jax.scipy.special.ndtr(dropping) * model.centre.size).astype(jnp.int32) + 1
     places, second = model.centre.places[numbers], jnp.where(rows % 3 == 0, second, first)
