@@ -17,6 +17,7 @@ from ksubjax import algos, constraints, envs, policies
 from ksubjax.graph import Graph
 
 _MODULES = {"algos": algos, "constraints": constraints, "envs": envs, "policies": policies}
+_LABELS = ("labels", "candidates")
 
 
 def digest(array: Any) -> str:
@@ -80,7 +81,9 @@ def _all_plain(things: Sequence[Any]) -> bool:
 def has_own_code(description: Any) -> bool:
     """Whether a description names any of a user's own code."""
     if isinstance(description, dict):
-        return "own" in description or any(map(has_own_code, description.get("with", {}).values()))
+        # Labels are never code, and there may be a million of them.
+        parts = (v for k, v in description.get("with", {}).items() if k not in _LABELS)
+        return "own" in description or any(map(has_own_code, parts))
     return (
         isinstance(description, list)
         and not _all_plain(description)
