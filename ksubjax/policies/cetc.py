@@ -33,7 +33,7 @@ def regret_bound(guarantee: Guarantee, horizon: int) -> float:
 def proven(user: str, algorithm: Algorithm | None, space: Space) -> tuple[Algorithm, Guarantee]:
     """`algorithm`, or else that of the paper's Table 1, with the guarantee that `user` needs."""
     algorithm = algorithm or table_algorithm(space)
-    guarantee = algorithm and algorithm.guarantee(space)
+    guarantee = None if algorithm is None else algorithm.guarantee(space)
     if algorithm is None or guarantee is None:
         source = (
             "The paper has none" if algorithm is None else f"{type(algorithm).__name__} has none"

@@ -166,7 +166,8 @@ class ExploreThenCommit(SharesPrograms, ListedPolicy):
 
     def _opening(self, space: Space, horizon: int) -> Opening:
         if self.m is None or self.algorithm is None:
-            return self.resolve(space, horizon)._opening(space, horizon)
+            resolved: Any = self.resolve(space, horizon)
+            return resolved._opening(space, horizon)
         opening, room = super()._opening(space, horizon), _LEAST_ROOM
         while room <= horizon * self.plays_per_step:
             room *= 4

@@ -99,7 +99,8 @@ def shared(space: Space) -> Space:
     if type(given) is TotalSize:
         budgets, types = [space.rank] * num_types, [0] * space.rank
     elif type(given) is IndividualSize and sum(given.budgets) <= num_items:
-        budgets, types = list(given.budgets), np.arange(num_types).repeat(given.budgets) + 1
+        budgets = list(given.budgets)
+        types = (np.arange(num_types).repeat(budgets) + 1).tolist()
     else:
         return space
     if space.rank > _WIDTHS[-1]:

@@ -71,8 +71,8 @@ def _first_fit(space: Space, wanted: Array) -> Array:
         return jnp.where(fits & is_next, pair, held)
 
     start = listed_on_host(space.start[None], space.num_types, space.width)
-    start = jnp.broadcast_to(start, wanted.shape)
-    return lax.fori_loop(jnp.int32(0), jnp.int32(space.width), add, start)
+    held = jnp.broadcast_to(start, wanted.shape)
+    return lax.fori_loop(jnp.int32(0), jnp.int32(space.width), add, held)
 
 
 def _filled(key: Array, space: Space, wanted: Array) -> Array:

@@ -192,7 +192,7 @@ def _expected_odds(features: Array | None) -> tuple[Array, Array]:
     """The means and the precisions of the odds beforehand."""
     count = 0 if features is None else features.shape[1]
     means, deviations = jnp.array([_RARITY, _FALL, *[_EFFECT] * count], jnp.float32).T
-    return means, np.float32([1, 1, *[count] * count]) / deviations**2
+    return means, np.array([1, 1, *[count] * count], np.float32) / deviations**2
 
 
 def _log_odds(odds: Array, features: Array | None) -> Array:
