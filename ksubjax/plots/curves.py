@@ -26,7 +26,8 @@ def plot_curves(dataset: xr.Dataset, kind: str, ax: Any, look: Look) -> Figure:
         raise ValueError("One pair of axes holds one kind of curve: give 'reward' or 'regret'.")
     kinds = ["reward", "regret"] if kind == "both" else [checked_kind(kind, _TITLES, [dataset])]
     figure, axes = style.panels(ax, len(kinds), (5.4 if kind == "both" else 7, 4.4), look.figsize)
-    styles, entries = style.lines(dataset.policy.values, look.colors), {}
+    styles = style.lines(dataset.policy.values, look.colors)
+    entries: dict[str, Any] = {}
     for panel, name in zip(axes, kinds, strict=True):
         entries |= _draw(panel, dataset, name, styles, look)
         panel.set(

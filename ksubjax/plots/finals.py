@@ -50,7 +50,7 @@ def plot_against(panels: Mapping[str, Points], x: str, kind: str, look: Look) ->
     curves.checked_kind(kind, _TITLES, each)
     figure, axes = style.grid(list(panels), look.figsize)
     styles = style.lines((name for one in each for name in one.policy.values), look.colors)
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel, points in zip(axes, panels.values(), strict=True):
         lines = _draw(panel, points, kind, styles, look)
         entries |= {look.label(name): line for name, line in lines.items()}
