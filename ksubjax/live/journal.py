@@ -31,7 +31,7 @@ class Journal:
 
     @classmethod
     def start(cls, setup: Setup, path: Path | None) -> "Journal":
-        campaign, log = Campaign([first_event(setup.settings())]), path and Log(path)
+        campaign, log = Campaign([first_event(setup.settings())]), Log(path) if path else None
         if log is not None:
             with locked(lock_file(log.path)):
                 if log.path.exists():

@@ -260,7 +260,8 @@ class Learner:
 
     def _observe(self, rows: list[past.PastPlay]) -> list[int]:
         with self._journal.changing():
-            campaign, facts = self._journal.campaign, {}
+            campaign = self._journal.campaign
+            facts: dict[str, Any] = {}
             numbers = list(range(len(campaign.plays) + 1, len(campaign.plays) + 1 + len(rows)))
             places = [row.place or f"play {n}" for n, row in zip(numbers, rows, strict=True)]
             new = [
@@ -331,7 +332,7 @@ class Learner:
 
         A waiting play that is no longer allowed is withdrawn, but its reward may still be recorded.
         """
-        values = (horizon, reward_range, half_life, fixed, forbidden)
+        values: tuple[Any, ...] = (horizon, reward_range, half_life, fixed, forbidden)
         given = {name: x for name, x in zip(REVISABLE, values, strict=True) if x is not _AS_IT_IS}
         with self._journal.changing():
             campaign, old = self._journal.campaign, self._setup

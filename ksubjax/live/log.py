@@ -90,7 +90,8 @@ class Log:
             check_version(self.path, events[0].get("format_version", 0), FORMAT_VERSION)
         sound, rest = data[: self._size], data[self._size :]
         self._is_sound = stored == sound == copy
-        more, size, check = [], 0, 0
+        more: list[Event] = []
+        size = check = 0
         if (tidy := _tidied(copy)).startswith(sound):
             more, size, check = _decoded(tidy[self._size :], self._check)
         damage = f"{self.path} is damaged at line {len(events) + 1}"

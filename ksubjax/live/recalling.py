@@ -35,7 +35,7 @@ def plan(setup: Setup, campaign: Campaign, count: int) -> list[Action]:
     actions: list[Action] = []
     while len(actions) < count:
         number, length = len(campaign.plays) + len(actions), max(count - len(actions), _SHORTEST)
-        numbers = np.int32([number, campaign.spent + len(actions), min(length, _LONGEST)])
+        numbers = map(np.int32, (number, campaign.spent + len(actions), min(length, _LONGEST)))
         block, size = _plan(opening, np.uint32(setup.seed), *numbers, *history)
         order = np.random.RandomState([setup.seed, number]).permutation(int(size))
         actions += actions_of(np.asarray(block)[order])
@@ -46,7 +46,7 @@ def evidence(
     setup: Setup, plays: Sequence[Play], shape: tuple[int, int]
 ) -> tuple[np.ndarray, Moments]:
     """int32[H, width] distinct actions, the most played first, and their context-free rewards."""
-    counts, means, squares = sums = np.zeros((3, shape[0]), np.float32)
+    sums: Any = np.zeros((3, shape[0]), np.float32)
     actions: list[Action] = []
     if len(plays) >= _FEWEST and (told := _comparable(setup, plays, shape[1])):
         actions, rows, rewards, weights = told
@@ -58,7 +58,7 @@ def evidence(
         kept = np.lexsort([-np.arange(len(totals)), -totals])[: shape[0]]
         sums[:, : len(kept)] = totals[kept], averages[kept], scatter[kept]
         actions = [actions[i] for i in kept]
-    return padded(actions, shape), Moments(counts=counts, means=means, squares=squares)
+    return padded(actions, shape), Moments(counts=sums[0], means=sums[1], squares=sums[2])
 
 
 def _comparable(

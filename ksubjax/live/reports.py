@@ -210,7 +210,7 @@ def _doubts(setup: Setup, model: Model, plays: Sequence[Play]) -> list[str]:
     is_far &= np.abs(rewards - means) > np.ptp(model.adjusted) / 10
     if not is_far.any():
         return []
-    first, *others = np.flatnonzero(is_far)
+    first, *others = np.flatnonzero(is_far).tolist()
     more = f" The same goes for play(s) {listing(plays[i].number for i in others)}."
     return [
         f"The reward of play {plays[first].number}, {rewards[first]:.10g}, is far from the "

@@ -63,7 +63,8 @@ class Stepper:
                 saved = {}
         self._saved = len(self.told)
         self._take(outlook or _first(setup.opening, np.uint32(setup.seed)))
-        self._block = [tuple(pairs) for pairs in saved.get("block", self._block)]
+        if "block" in saved:
+            self._block: list[Action] = [tuple(pairs) for pairs in saved["block"]]
 
     def follows(self, setup: Setup, campaign: Campaign) -> bool:
         return (self._setup, self._campaign, self._rewrites) == (setup, campaign, campaign.rewrites)
