@@ -126,6 +126,14 @@ def independent_cascade(
         "frontier" give their rewards from code compiled for CPUs. "auto" chooses from the graph,
         the probabilities, the budget and the platform.
       values: what reaching each user is worth, by label or in the graph's order; by default 1.
+
+    Examples:
+      >>> import jax
+      >>> import ksubjax as ks
+      >>> chain = ks.Graph.from_arcs([0, 1], [1, 2])
+      >>> env = ks.envs.independent_cascade(chain, [[1.0, 1.0]])
+      >>> env.play(jax.random.key(0), [[1, 0, 0], [0, 0, 1]]).tolist()
+      [3.0, 1.0]
     """
     chances, topics = arc_table("probabilities", probabilities, graph, most=1)
     return diffusion(graph, chances, topics, candidates, kernel, values, exclusive=False)

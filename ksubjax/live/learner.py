@@ -48,6 +48,16 @@ class Learner:
       empty_is_zero: whether assigning nothing is known to earn 0.
       seed: the source of the policy's own randomness.
       autosave: a new file that every change is written to before it takes effect.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> one = ks.constraints.TotalSize(1)
+      >>> options = {"reward_range": (0, 500), "horizon": 30, "policy": ks.policies.CETC(m=1)}
+      >>> learner = ks.Learner(["north", "south"], ["mail"], one, **options)
+      >>> for reward in (120, 212):
+      ...     learner.record(learner.suggest(), reward)
+      >>> learner.best
+      {'south': 'mail'}
     """
 
     def __init__(

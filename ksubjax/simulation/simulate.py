@@ -53,6 +53,14 @@ def simulate(
       client: a `distributed.Client` whose workers do the playing.
       progress: whether to show a progress bar and name slow steps. By default, terminals and
         notebooks do.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> env = ks.envs.coverage([[[1, 0, 0]], [[1, 1, 1]]])  # Two items, worth 1 and 3.
+      >>> problem = ks.Problem(env, ks.constraints.TotalSize(1))
+      >>> results = ks.simulate(problem, ks.policies.CETC(m=5), horizon=1000, seeds=2)
+      >>> results.dataset.regret.sel(policy="CETC", step=1000).values.tolist()
+      [10.0, 10.0]
     """
     request = Request(
         policies, reference, optimum, expected, pseudo_regret, num_records, client, progress

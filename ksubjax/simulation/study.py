@@ -46,6 +46,15 @@ def study(
         problem has n, k and B, which is the most items that an assignment can hold.
       reference: the value to measure regret against, for any of the problems by name.
       optimum: OPT likewise, or "bound" to bracket it for all.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> env = ks.envs.coverage([[[1, 0, 0]], [[1, 1, 1]]])  # Two items, worth 1 and 3.
+      >>> problem = ks.Problem(env, ks.constraints.TotalSize(1))
+      >>> both = {"B = 1": problem, "B = 2": ks.Problem(env, ks.constraints.TotalSize(2))}
+      >>> study = ks.study(both, {"C-ETC": ks.policies.CETC(m=5)}, horizons=[1000], seeds=2)
+      >>> len(study.summary())
+      2
     """
     if not isinstance(problems, Mapping) or not problems:
         raise ValueError('problems must map names to problems, as in {"B = 4": problem}.')

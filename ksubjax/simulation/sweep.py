@@ -31,7 +31,16 @@ def sweep(
     client: Any = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """Runs `simulate` at each horizon, with the same arguments. `out` gets a folder for each."""
+    """Runs `simulate` at each horizon, with the same arguments. `out` gets a folder for each.
+
+    Examples:
+      >>> import ksubjax as ks
+      >>> env = ks.envs.coverage([[[1, 0, 0]], [[1, 1, 1]]])  # Two items, worth 1 and 3.
+      >>> problem = ks.Problem(env, ks.constraints.TotalSize(1))
+      >>> sweep = ks.sweep(problem, ks.policies.CETC(m=5), horizons=[1000, 4000], seeds=2)
+      >>> sweep[4000].dataset.regret.sel(policy="CETC", step=4000).values.tolist()
+      [10.0, 10.0]
+    """
     request = Request(
         policies, reference, optimum, expected, pseudo_regret, num_records, client, progress
     )

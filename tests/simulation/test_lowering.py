@@ -25,7 +25,7 @@ def lowered(env, policy, constraint):
     def simulation(arrays, seeds):
         runs = jax.vmap(functools.partial(loop.first_run, policy, space, 1000, 10))(seeds)
         runs = loop.advance(policy, structure.unflatten(arrays), SCHEDULE, np.int32(1000), runs)
-        return runs.records, runs.solution
+        return runs.rewards.records, runs.solution
 
     seeds = np.arange(4, dtype=np.uint32)
     return jax.export.export(jax.jit(simulation), platforms=["cuda", "tpu"])(
