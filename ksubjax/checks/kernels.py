@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import jax
@@ -18,7 +18,10 @@ from ksubjax.kernels.network import reachable
 from ksubjax.kernels.selection import PORTABLE
 from ksubjax.support import devices
 
-_FACTORIES = {"cascade": independent_cascade, "threshold": linear_threshold}
+_FACTORIES: dict[str, Callable[..., Diffusion]] = {
+    "cascade": independent_cascade,
+    "threshold": linear_threshold,
+}
 _TOPICS, _SEEDS, _SECONDS = 3, 6, 0.2
 _CPU_PLAYS, _ACCELERATOR_PLAYS = 2**11, 2**16
 

@@ -65,11 +65,12 @@ class Program:
         statics, dynamic = arguments[: self.static], arguments[self.static :]
         leaves, structure = jax.tree.flatten(dynamic)
         bound = functools.partial(self.function, *statics)
-        if jax.config.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):
+        is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
+        if is_traced or jax.config.values["jax_disable_jit"]:
             return bound
         variable = statics, structure, tuple(map(_layout, leaves)), _settings()
         with _lock:
-            slot = _loaded[self, variable] = _loaded.pop((self, variable), None) or _Slot()
+            slot = _loaded[self, variable] = _loaded.pop((self, variable), _Slot())
             while len(_loaded) > _MOST_IN_MEMORY:
                 _loaded.popitem(last=False)
         with slot.lock:
@@ -83,18 +84,20 @@ class Program:
 
         if (stored := caches.read(entry)) is not None:
             with contextlib.suppress(Exception):  # Whatever JAX objects to, compiling mends it.
-                numbers, *parts = pickle.loads(zlib.decompress(stored))
+                numbers, code, inputs, outputs = pickle.loads(zlib.decompress(stored))
                 by_number = {device.id: device for device in jax.local_devices()}
                 used = [by_number[number] for number in numbers]
-                return serialize_executable.deserialize_and_load(*parts, execution_devices=used)
+                return serialize_executable.deserialize_and_load(
+                    code, inputs, outputs, execution_devices=used
+                )
         # A program that came out of JAX's own cache would be saved without its kernels.
         hits = _hits_of_jaxs_cache()
         hits.discard(threading.get_ident())
         with progress.doing("Compiling"):
             bound.__name__ = self.function.__name__
-            compiled = jax.jit(bound, **self.options).lower(*arguments).compile()
-        is_fresh = not jax.config.jax_compilation_cache_dir and threading.get_ident() not in hits
-        if entry is not None and is_fresh:
+            compiled: Any = jax.jit(bound, **self.options).lower(*arguments).compile()
+        may_be_hit = jax.config.values["jax_compilation_cache_dir"] or threading.get_ident() in hits
+        if entry is not None and not may_be_hit:
             with contextlib.suppress(Exception):  # Not every back end can save what it compiles.
                 numbers = [device.id for device in compiled.runtime_executable().local_devices()]
                 parts = pickle.dumps((numbers, *serialize_executable.serialize(compiled)))
@@ -175,7 +178,7 @@ def _described(thing: Any) -> str:
         # A class that is made as a program runs can claim any module, but is not found in it.
         found = getattr(sys.modules.get(thing.__module__), thing.__qualname__, None)
         if thing is type(None) or (is_known and found is thing):
-            return f"{thing.__module__}.{thing.__qualname__}"
+            return repr(thing)
     elif dataclasses.is_dataclass(thing):
         return _described((kind, [getattr(thing, f.name) for f in dataclasses.fields(thing)]))
     elif isinstance(thing, tuple):

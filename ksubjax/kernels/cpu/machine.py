@@ -66,7 +66,8 @@ def compiled(decorator: Callable[..., Any], *signature: Any, **options: Any) -> 
             dispatcher._cache = _Cache(function)
             return dispatcher
         # `numba.cfunc` itself compiles before it can be given a cache.
-        callback = ccallback.CFunc(function, sigutils.normalize_signature(*signature), {}, options)
+        types_ = sigutils.normalize_signature(*signature)
+        callback: Any = ccallback.CFunc(function, types_, {}, options)
         callback._cache = _Cache(function)
         with progress.doing("Compiling the kernel"):
             callback.compile()
