@@ -73,9 +73,9 @@ def _play_words(kernel: Simd, keys: Array, pairs: Array) -> Array:
         result=jax.ShapeDtypeStruct((len(keys), 32), jnp.int32),
         scratch=[
             4 * WIDTH * num_arcs,
-            4 * WIDTH * num_nodes * (num_types + 1),
+            4 * WIDTH * num_nodes * (num_types + 2),
             4 * (num_nodes + 1),
-            num_nodes * num_types,
+            num_nodes,
             4 * WIDTH * 3,
         ],
         most_workers=-(-len(keys) // WIDTH),
@@ -166,48 +166,66 @@ def _claim_block(job: int, pairs: ndarray, keys: ndarray, counts: ndarray, block
     return size
 
 
+@inlined
+def _plant(pairs: ndarray, words: ndarray, seeds: ndarray) -> int:
+    """Sets the bits of some words' pairs in `seeds`: uint32[k, nodes * WIDTH].
+
+    Only the start of each row is written, as far as the last seeded node. Returns its length.
+    """
+    num_types, width, highest = len(seeds), pairs.shape[1] // 32, 0
+    for word in words:
+        for place in range(pairs.shape[1]):
+            highest = max(highest, pairs[word, uint64(place)])
+    highest = min(highest, seeds.size // WIDTH - 1)
+    length, share = (highest // num_types + 1) * WIDTH, 1 / num_types
+    for topic in range(num_types):
+        seeds[topic][:length] = 0
+    for lane in range(len(words)):
+        row = pairs[words[lane]]
+        for bit in range(32):
+            for place in range(bit * width, (bit + 1) * width):
+                pair = row[uint64(place)]
+                if uint32(pair) <= highest:  # Padding has wrapped round to the largest number.
+                    item = int((pair + 0.5) * share)  # This is exact, and quicker than dividing.
+                    seeds[uint64(pair - item * num_types), uint64(item * WIDTH + lane)] |= 1 << bit
+    return length
+
+
 def _play_blocks(job: int) -> None:
     """One worker's share of a call. `_play_words` lists the buffers."""
     num_nodes, num_words = bridge.shape(job, 0)[0], bridge.shape(job, 3)[0]
     num_types, num_arcs = bridge.shape(job, 2)
-    width = bridge.shape(job, 4)[1] // 32
     spans = bridge.array(job, 0, uint32, (num_nodes, 2))
     ends = bridge.array(job, 1, uint32, (num_arcs, 2))
     biases = bridge.array(job, 2, uint32, (num_types, num_arcs, 1 + coins.DARTS))
     keys = bridge.array(job, 3, uint32, (num_words, 2))
-    pairs = bridge.array(job, 4, np.int32, (num_words, 32 * width))
+    pairs = bridge.array(job, 4, np.int32, bridge.shape(job, 4))
     units = bridge.array(job, 5, np.int32, (bridge.shape(job, 5)[0],))
     counts = bridge.array(job, 6, np.int32, (num_words, 32))
     worker = bridge.arrive(job)
     live = bridge.scratch(job, 7, worker, uint32, (num_arcs, WIDTH))
-    # A row for each topic, by node and then word, and their union, by word and then node.
-    active = bridge.scratch(job, 8, worker, uint32, (num_types + 1, num_nodes * WIDTH))
+    rows = bridge.scratch(job, 8, worker, uint32, (num_types + 2, num_nodes * WIDTH))
     queue = bridge.scratch(job, 9, worker, uint32, (num_nodes + 1,))
-    marks = bridge.scratch(job, 10, worker, np.uint8, (num_types, num_nodes))
+    marks = bridge.scratch(job, 10, worker, np.uint8, (num_nodes,))
     block = bridge.scratch(job, 11, worker, uint32, (3, WIDTH))
-    reached = active[num_types]
+    # The union of the topics is by word and then node, and the rest by node and then word.
+    seeds, active, reached = rows[:num_types], rows[num_types], rows[num_types + 1]
 
     while True:
         size = _claim_block(job, pairs, keys, counts, block)
         if not size:
             break
-        for topic in range(num_types):
-            active[topic][:], marks[topic][:] = 0, 0
+        seeded = _plant(pairs, block[2][:size], seeds)
         reached[:] = 0
-        for word in range(size):
-            for bit in range(32):
-                for place in range(bit * width, (bit + 1) * width):
-                    pair = uint32(pairs[block[2, word], uint64(place)])
-                    if pair < num_types * num_nodes:  # Padding has wrapped round to the largest.
-                        item, kind = pair // uint32(num_types), pair % uint32(num_types)
-                        active[kind, uint64(item * WIDTH + word)] |= 1 << bit
-                        marks[kind, item] = _QUEUED
         for topic in range(num_types):
-            own = active[topic]
-            _spread((spans, ends, biases), topic, block, (live, own, queue, marks[topic]))
+            active[:], marks[:] = 0, 0
+            for place in range(seeded):
+                active[place] = seeds[topic, place]
+                marks[place // WIDTH] |= _QUEUED * (active[place] != 0)
+            _spread((spans, ends, biases), topic, block, (live, active, queue, marks))
             for node in range(num_nodes):
                 for word in range(WIDTH):
-                    reached[uint64(word * num_nodes + node)] |= own[uint64(node * WIDTH + word)]
+                    reached[uint64(word * num_nodes + node)] |= active[uint64(node * WIDTH + word)]
         for word in range(size):
             for bit in range(32):
                 count = 0
