@@ -13,6 +13,7 @@ from ksubjax.simulation.chunks import Job
 T = TypeVar("T")
 
 _PATIENCE = 5.0  # Seconds between looks at the cluster while nothing finishes.
+_MOST_LONE_FAILURES = 16
 
 
 class Task(NamedTuple):
@@ -32,7 +33,7 @@ def completed(
 
     Dask gives up on a task once a few workers have died while holding it, which a queue's time
     limits bring about by themselves. Such a task is tried again, last and alone. The run ends only
-    if a task is given up on while alone, and none has finished since Dask last gave up on one.
+    if, with nothing finishing in between, all that are left fail alone twice, or many fail alone.
     """
     import cloudpickle
     from distributed import KilledWorker
@@ -40,6 +41,7 @@ def completed(
     pickled = cloudpickle.dumps(job)
     waiting: collections.deque[Task] = collections.deque(tasks)
     suspects: collections.deque[Task] = collections.deque()
+    failed_alone = collections.Counter[int]()  # by the task's id, since one last finished
     running: dict[Any, Task] = {}
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     shared, lone, stalled, deserted = None, None, False, False
@@ -80,12 +82,16 @@ def completed(
             try:
                 result = future.result()
             except KilledWorker as error:
-                if stalled and future is lone:
-                    raise ChildProcessError(_blame(job, task)) from error
+                if future is lone:
+                    failed_alone[id(task)] += 1
+                    fewest = min(failed_alone[id(left)] for left in (task, *waiting, *suspects))
+                    if fewest >= 2 or failed_alone.total() >= _MOST_LONE_FAILURES:
+                        raise ChildProcessError(_blame(job, task)) from error
                 stalled = True
                 suspects.append(task)
                 continue
             stalled = deserted = False
+            failed_alone.clear()
             yield task, result
     finally:
         client.cancel([future for future in (shared, *running) if future is not None])
